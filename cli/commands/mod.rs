@@ -1,0 +1,38 @@
+//! One module for each command.
+
+mod convert;
+pub mod fast_export;
+mod fast_import;
+mod fsck;
+mod repack;
+
+use std::process::ExitCode;
+
+use git_ferry_core::{OpenOptions, Result};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Convert a history from one form to another
+    Convert(convert::Arguments),
+    /// Import a stream from standard input, as `git fast-import` does
+    FastImport(fast_import::Arguments),
+    /// Write history as a stream, as `git fast-export` does
+    FastExport(Box<fast_export::Arguments>),
+    /// Check every checksum, object and ref of the repository
+    Fsck(fsck::Arguments),
+    /// Rewrite the repository's objects as one small pack
+    Repack(repack::Arguments),
+}
+
+impl Command {
+    /// `matches` is for the commands to which the order of their options matters.
+    pub fn run(self, open: OpenOptions, matches: &clap::ArgMatches) -> Result<ExitCode> {
+        match self {
+            Self::Convert(arguments) => arguments.run(open),
+            Self::FastImport(arguments) => arguments.run(&open, matches),
+            Self::FastExport(arguments) => arguments.run(&open),
+            Self::Fsck(arguments) => arguments.run(&open),
+            Self::Repack(arguments) => arguments.run(&open),
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! The command line: arguments in, library calls, terminal out.
+
+mod commands;
+mod failure;
+mod terminal;
+
+use std::ffi::OsString;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, FromArgMatches, Parser};
+use git_ferry_core::{AtPath, Error, OpenOptions, Result};
+
+use crate::commands::Command;
+use crate::failure::Manners;
+
+/// Carries history into Git, out of Git and between Git repositories, exactly.
+#[derive(Parser)]
+#[command(name = "git-ferry", version)]
+struct Arguments {
+    /// Run as if started in DIR
+    #[arg(short = 'C', value_name = "DIR")]
+    folders: Vec<OsString>,
+    /// Override a setting of Git's configuration
+    #[arg(short = 'c', value_name = "KEY=VALUE")]
+    settings: Vec<OsString>,
+    /// The repository to use, in place of the one around the current folder
+    #[arg(long, value_name = "DIR")]
+    git_dir: Option<PathBuf>,
+    /// How many threads hash, compare and compress [default: one for each core]
+    #[arg(long, value_name = "N", global = true)]
+    threads: Option<NonZeroUsize>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+fn main() -> ExitCode {
+    let mut words: Vec<OsString> = std::env::args_os().collect();
+    let command_at = find_command(&words);
+    let manners = Manners::of(words.get(command_at));
+    if words.get(command_at).is_some_and(|word| word == "fast-export") {
+        let own = words.split_off(command_at + 1);
+        words.extend(commands::fast_export::set_revisions_apart(own));
+    }
+    let parsed = Arguments::command()
+        .try_get_matches_from(words)
+        .and_then(|matches| Ok((Arguments::from_arg_matches(&matches)?, matches)));
+    match parsed {
+        Ok((arguments, matches)) => run(arguments, &matches).unwrap_or_else(|error| manners.report(&error)),
+        Err(error) => manners.report_usage(&error),
+    }
+}
+
+/// The position of the command's name, which decides how the rest is read.
+fn find_command(words: &[OsString]) -> usize {
+    let mut at = 1;
+    while let Some(word) = words.get(at).filter(|word| word.as_encoded_bytes().starts_with(b"-")) {
+        at += if ["-C", "-c", "--git-dir", "--threads"].iter().any(|flag| word == flag) { 2 } else { 1 };
+    }
+    at
+}
+
+fn run(arguments: Arguments, matches: &clap::ArgMatches) -> Result<ExitCode> {
+    for folder in arguments.folders.iter().filter(|folder| !folder.is_empty()) {
+        std::env::set_current_dir(folder).at_path(folder.as_ref())?;
+    }
+    if let Some(threads) = arguments.threads {
+        rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global().map_err(Error::refused)?;
+    }
+    let mut open = OpenOptions::default();
+    open.git_dir = arguments.git_dir;
+    open.config = arguments.settings.into_iter().map(|setting| setting.into_encoded_bytes().into()).collect();
+    arguments.command.run(open, matches.subcommand().map_or(matches, |(_, own)| own))
+}

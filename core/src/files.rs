@@ -1,0 +1,103 @@
+//! Reading files that may be absent, and writing files that appear whole or not at all.
+
+use std::fs;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use crate::error::{AtPath, Result};
+use crate::platform;
+
+/// Turns "there is no such file" into `None`.
+pub(crate) fn if_present<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    use io::ErrorKind::{IsADirectory, NotADirectory, NotFound};
+    match result {
+        Ok(value) => Ok(Some(value)),
+        Err(error) if matches!(error.kind(), NotFound | NotADirectory | IsADirectory) => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+pub fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>> {
+    if_present(fs::read(path)).at_path(path)
+}
+
+pub(crate) fn remove_if_present(path: &Path) -> Result<()> {
+    if_present(fs::remove_file(path)).map(drop).at_path(path)
+}
+
+/// The sorted paths inside `folder`; none if it is absent.
+pub(crate) fn list(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = if_present(fs::read_dir(folder)).at_path(folder)?.into_iter().flatten();
+    let mut paths: Vec<PathBuf> = entries.map(|entry| Ok(entry?.path())).collect::<io::Result<_>>().at_path(folder)?;
+    paths.sort();
+    Ok(paths)
+}
+
+pub(crate) fn name_of(path: &Path) -> &[u8] {
+    path.file_name().unwrap_or_default().as_encoded_bytes()
+}
+
+/// The folder that holds `path`, which for a bare file name is the current one.
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// A file in `folder` that is removed unless it is kept with [`keep`].
+pub(crate) fn temporary(folder: &Path, prefix: &str, mode: u32) -> Result<NamedTempFile> {
+    tempfile::Builder::new().prefix(prefix).permissions(platform::permissions(mode)).tempfile_in(folder).at_path(folder)
+}
+
+/// Makes the content durable, then gives it its name.
+pub(crate) fn keep(file: NamedTempFile, path: &Path) -> Result<()> {
+    file.as_file().sync_all().at_path(path)?;
+    file.persist(path).map(drop).map_err(|failure| failure.error).at_path(path)
+}
+
+/// Replaces the file at `path` in one step, creating the folders above it.
+pub(crate) fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let fill = |file: &fs::File| {
+        let mut out = BufWriter::new(file);
+        write(&mut out).and_then(|()| out.flush()).at_path(path)
+    };
+    if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
+        // A device or a pipe must be written to, never renamed over.
+        return fill(&fs::File::create(path).at_path(path)?);
+    }
+    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    fs::create_dir_all(folder_of(&target)).at_path(path)?;
+    let file = temporary(folder_of(&target), ".tmp_", 0o666)?;
+    fill(file.as_file())?;
+    keep(file, &target)
+}
+
+/// `core.sharedRepository`: who else may use the files that we create in a repository.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Sharing {
+    #[default]
+    Umask,
+    AtLeast(u32),
+    Exactly(u32),
+}
+
+impl Sharing {
+    pub fn apply(self, path: &Path) -> Result<()> {
+        let (bits, kept) = match self {
+            Self::Umask => return Ok(()),
+            Self::AtLeast(bits) => (bits, 0o7777),
+            Self::Exactly(bits) => (bits, 0o7000),
+        };
+        let metadata = fs::metadata(path).at_path(path)?;
+        let old = platform::mode_of(&metadata);
+        let bits = if old & 0o200 == 0 { bits & !0o222 } else { bits };
+        let new = old & kept | bits | if metadata.is_dir() { (bits & 0o444) >> 2 | 0o2000 } else { 0 };
+        if new == old { Ok(()) } else { fs::set_permissions(path, platform::permissions(new)).at_path(path) }
+    }
+
+    pub fn create_folders(self, folder: &Path) -> Result<()> {
+        let missing: Vec<&Path> = folder.ancestors().take_while(|path| !path.exists()).collect();
+        fs::create_dir_all(folder).at_path(folder)?;
+        missing.into_iter().filter(|path| path.exists()).try_for_each(|path| self.apply(path))
+    }
+}

@@ -1,0 +1,43 @@
+//! The store under git-ferry: objects, packs, refs, revisions, tree editing, diffs and the work tree.
+//!
+//! Paths, names and messages are bytes. Importers write to a [`Repository`] through a
+//! [`writer::PackWriter`]; exporters read from one through a [`revision::History`].
+
+mod cache;
+pub mod convert;
+pub mod date;
+mod delta;
+pub mod diff;
+mod error;
+mod files;
+pub mod fsck;
+mod id;
+pub mod object;
+mod pack;
+pub mod parallel;
+mod platform;
+pub mod progress;
+pub mod quote;
+pub mod refs;
+pub mod repack;
+mod repo;
+pub mod revision;
+pub mod store;
+pub mod stream;
+pub mod text;
+pub mod tree_edit;
+pub mod worktree;
+pub mod writer;
+mod zlib;
+
+pub use error::{AtPath, Error, ErrorKind, Result, excerpt, printable, printable_path};
+pub use id::{HashKind, ObjectId};
+pub use platform::path_from_bytes;
+pub use repo::{Config, OpenOptions, Repository};
+
+/// Property tests try the same cases on every run.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
+}

@@ -1,0 +1,21 @@
+//! The pack format: entries, indexes, and reading objects out of a pack.
+
+mod entry;
+mod index;
+mod reader;
+
+pub(crate) use entry::{EntryHeader, Form};
+pub(crate) use index::{IndexEntry, encode_index};
+pub(crate) use reader::{BaseCache, Pack};
+
+/// The signature, the version and the number of objects.
+pub(crate) const HEADER_LEN: u64 = 12;
+
+pub(crate) fn header(objects: u32) -> Vec<u8> {
+    [*b"PACK", 2u32.to_be_bytes(), objects.to_be_bytes()].concat()
+}
+
+/// The big-endian number at `at`, which the caller knows to be in bounds.
+fn word_at(data: &[u8], at: usize) -> u32 {
+    u32::from_be_bytes([data[at], data[at + 1], data[at + 2], data[at + 3]])
+}

@@ -1,0 +1,74 @@
+//! Everything that depends on the operating system.
+
+use std::ffi::OsStr;
+use std::fs::{self, File, OpenOptions, Permissions};
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::path::Path;
+
+use memmap2::Mmap;
+
+pub fn path_from_bytes(bytes: &[u8]) -> &Path {
+    Path::new(OsStr::from_bytes(bytes))
+}
+
+pub(crate) fn read_exact_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+    file.read_exact_at(buffer, offset)
+}
+
+/// Maps a pack or its index. Reading a delta chain then costs no system call and no copy.
+#[allow(unsafe_code)]
+pub(crate) fn map(file: &File) -> io::Result<Mmap> {
+    // SAFETY: packs and their indexes are written once under another name and never changed in
+    // place. Deleting one leaves the mapping valid. Every access checks its bounds.
+    unsafe { Mmap::map(file) }
+}
+
+/// Creates a file that must not exist yet, so that no symlink in its place is followed.
+pub(crate) fn create_new(path: &Path, executable: bool) -> io::Result<File> {
+    OpenOptions::new().write(true).create_new(true).mode(if executable { 0o777 } else { 0o666 }).open(path)
+}
+
+pub(crate) fn symlink(target: &[u8], link: &Path) -> io::Result<()> {
+    std::os::unix::fs::symlink(path_from_bytes(target), link)
+}
+
+/// Permission bits for a new file or folder, to which the umask still applies.
+pub(crate) fn permissions(mode: u32) -> Permissions {
+    Permissions::from_mode(mode)
+}
+
+pub(crate) fn mode_of(metadata: &fs::Metadata) -> u32 {
+    metadata.mode() & 0o7777
+}
+
+pub(crate) fn device_of(path: &Path) -> Option<u64> {
+    fs::metadata(path).ok().map(|metadata| metadata.dev())
+}
+
+/// Makes the renames inside `folder` durable.
+pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
+    match File::open(folder)?.sync_all() {
+        // Some network file systems cannot sync a folder.
+        Err(error) if matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => Ok(()),
+        result => result,
+    }
+}
+
+/// Differs whenever a file has been replaced by another.
+pub(crate) type FileVersion = (u64, u64, i64, i64);
+
+pub(crate) fn version_of(metadata: &fs::Metadata) -> FileVersion {
+    (metadata.ino(), metadata.len(), metadata.ctime(), metadata.ctime_nsec())
+}
+
+/// Tries it out with a short-lived file at `probe`.
+pub(crate) fn keeps_executable_bit(probe: &Path) -> io::Result<bool> {
+    let file = create_new(probe, false)?;
+    let takes = |mode: u32| {
+        file.set_permissions(permissions(mode)).and_then(|()| file.metadata()).is_ok_and(|it| mode_of(&it) == mode)
+    };
+    let keeps = takes(0o700) && takes(0o600);
+    fs::remove_file(probe).map(|()| keeps)
+}

@@ -1,0 +1,143 @@
+//! Refs and their logs, behind a back end that knows how they are stored.
+
+mod files;
+mod log;
+mod name;
+mod packed;
+mod transaction;
+
+use bstr::{BString, ByteSlice};
+
+pub(crate) use self::files::FilesBackend;
+pub(crate) use self::log::{LogEntry, LogPolicy};
+pub use self::name::{Refspec, check_name};
+use crate::error::{Error, Result, printable};
+use crate::id::ObjectId;
+
+const MOST_SYMBOLIC_STEPS: usize = 5;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Target {
+    Object(ObjectId),
+    Symbolic(BString),
+}
+
+impl Target {
+    pub fn object(&self) -> Option<ObjectId> {
+        match self {
+            Self::Object(id) => Some(*id),
+            Self::Symbolic(_) => None,
+        }
+    }
+}
+
+/// What a ref must be for an update to go ahead.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Expected {
+    Anything,
+    /// `None`: the ref must not exist.
+    Value(Option<ObjectId>),
+}
+
+/// A change to the ref of exactly this name: a symbolic ref is replaced, not followed.
+#[derive(Clone, Debug)]
+pub struct Update {
+    pub name: BString,
+    /// `None` deletes the ref.
+    pub new: Option<Target>,
+    pub expected: Expected,
+}
+
+/// Who makes a change, and why.
+pub(crate) struct Reason<'a> {
+    pub ident: &'a [u8],
+    pub message: &'a str,
+}
+
+pub(crate) trait Backend: Send + Sync {
+    fn read(&self, name: &[u8]) -> Result<Option<Target>>;
+
+    /// The refs under `refs/`, sorted, each with its target or the reason why it cannot be read.
+    fn list(&self) -> Result<Vec<(BString, Result<Target>)>>;
+
+    /// Applies all the updates, or none if any cannot be locked or is not as expected.
+    fn commit(&self, updates: &[Update], reason: &Reason<'_>) -> Result<()>;
+
+    /// Oldest first.
+    fn log(&self, name: &[u8]) -> Result<Vec<LogEntry>>;
+}
+
+pub struct Refs {
+    pub(crate) backend: Box<dyn Backend>,
+    /// `Name <email>`, for the logs.
+    pub(crate) committer: Vec<u8>,
+}
+
+impl Refs {
+    pub fn read(&self, name: &[u8]) -> Result<Option<Target>> {
+        if check_name(name).is_ok() { self.backend.read(name) } else { Ok(None) }
+    }
+
+    /// Follows symbolic refs. Returns the last name, and its object if that ref exists.
+    pub fn follow(&self, start: &[u8]) -> Result<(BString, Option<ObjectId>)> {
+        let mut name = BString::from(start);
+        for _ in 0..=MOST_SYMBOLIC_STEPS {
+            match self.read(&name)? {
+                Some(Target::Symbolic(next)) => name = next,
+                Some(Target::Object(id)) => return Ok((name, Some(id))),
+                None => return Ok((name, None)),
+            }
+        }
+        Err(Error::invalid(format!("the symbolic ref {} leads round in a circle", printable(start))))
+    }
+
+    pub fn resolve(&self, name: &[u8]) -> Result<Option<ObjectId>> {
+        Ok(self.follow(name)?.1)
+    }
+
+    /// All refs under `refs/`, sorted. One that cannot be read is an error: passing over it would lose history.
+    pub fn all(&self) -> Result<Vec<(BString, Target)>> {
+        self.backend.list()?.into_iter().map(|(name, target)| Ok((name, target?))).collect()
+    }
+
+    /// As [`Self::all`], with symbolic refs followed, and left out where they lead nowhere.
+    pub fn all_resolved(&self) -> Result<Vec<(BString, ObjectId)>> {
+        let mut resolved = Vec::new();
+        for (name, target) in self.all()? {
+            let id = match target {
+                Target::Object(id) => Some(id),
+                Target::Symbolic(next) => self.resolve(&next)?,
+            };
+            resolved.extend(id.map(|id| (name, id)));
+        }
+        Ok(resolved)
+    }
+
+    /// The full names that the short `name` may stand for and that exist, in Git's order of preference.
+    pub fn expand(&self, name: &[u8]) -> Result<Vec<BString>> {
+        let rules = [
+            ("", ""),
+            ("refs/", ""),
+            ("refs/tags/", ""),
+            ("refs/heads/", ""),
+            ("refs/remotes/", ""),
+            ("refs/remotes/", "/HEAD"),
+        ];
+        let mut found = Vec::new();
+        for (before, after) in rules {
+            let full = BString::from([before.as_bytes(), name, after.as_bytes()].concat());
+            // Not every file at the top of the Git directory is a ref.
+            let id =
+                if full.starts_with_str("refs/") { self.resolve(&full)? } else { self.resolve(&full).unwrap_or(None) };
+            found.extend(id.map(|_| full));
+        }
+        Ok(found)
+    }
+
+    /// Applies all the updates or none. `message` goes into the reflogs.
+    pub fn commit(&self, updates: &[Update], message: &str) -> Result<()> {
+        updates.iter().try_for_each(|update| check_name(&update.name))?;
+        let ident = [&self.committer[..], b" ", crate::date::committer_date().as_bytes()].concat();
+        if updates.is_empty() { Ok(()) } else { self.backend.commit(updates, &Reason { ident: &ident, message }) }
+    }
+}

@@ -1,0 +1,81 @@
+//! Deflate and inflate with one reused state for each thread.
+
+use std::cell::RefCell;
+
+use flate2::{Compress, Compression, Decompress, FlushCompress, FlushDecompress, Status};
+
+use crate::error::{Error, Result};
+
+/// A claimed size is believed up to here; beyond it, memory grows only as data really arrives.
+const TRUSTED_SIZE: usize = 1 << 20;
+
+thread_local! {
+    static INFLATER: RefCell<Decompress> = RefCell::new(Decompress::new(true));
+    static DEFLATER: RefCell<Option<(u32, Compress)>> = const { RefCell::new(None) };
+}
+
+/// Inflates the zlib stream at the start of `input`, which must give exactly `size` bytes.
+pub(crate) fn inflate(input: &[u8], size: u64) -> Result<Vec<u8>> {
+    // The fast inner loop only runs while it has room for a longest match.
+    const SLACK: usize = 260;
+    let wrong_size = || Error::invalid(format!("compressed data does not hold the {size} bytes that it claims"));
+    let size = usize::try_from(size).map_err(|_| wrong_size())?;
+    INFLATER.with_borrow_mut(|state| {
+        state.reset(true);
+        let mut out = Vec::new();
+        loop {
+            let room = (size - out.len()).min(TRUSTED_SIZE.max(out.len())) + SLACK;
+            out.try_reserve_exact(room).map_err(Error::refused)?;
+            let before = (state.total_in(), out.len());
+            let status = state.decompress_vec(&input[before.0 as usize..], &mut out, FlushDecompress::None);
+            match status.map_err(Error::invalid)? {
+                Status::StreamEnd if out.len() == size => return Ok(out),
+                Status::StreamEnd => return Err(wrong_size()),
+                _ if out.len() > size || before == (state.total_in(), out.len()) => return Err(wrong_size()),
+                _ => {}
+            }
+        }
+    })
+}
+
+/// Fills as much of `out` as the start of the stream gives.
+pub(crate) fn inflate_start<'a>(input: &[u8], out: &'a mut [u8]) -> Result<&'a [u8]> {
+    INFLATER.with_borrow_mut(|state| {
+        state.reset(true);
+        state.decompress(input, out, FlushDecompress::None).map_err(Error::invalid)?;
+        Ok(&out[..state.total_out() as usize])
+    })
+}
+
+/// Appends `data` to `out` as one zlib stream.
+pub(crate) fn deflate(data: &[u8], level: u32, out: &mut Vec<u8>) -> Result<()> {
+    DEFLATER.with_borrow_mut(|cached| {
+        cached.take_if(|(cached_level, _)| *cached_level != level);
+        let (_, state) = cached.get_or_insert_with(|| (level, Compress::new(Compression::new(level), true)));
+        state.reset();
+        run(state, data, FlushCompress::Finish, out)
+    })
+}
+
+/// Deflates one piece of a long stream, such that pieces made apart can be joined.
+pub(crate) fn deflate_piece(data: &[u8], level: u32, is_last: bool) -> Result<Vec<u8>> {
+    let mut out = Vec::new();
+    let flush = if is_last { FlushCompress::Finish } else { FlushCompress::Sync };
+    run(&mut Compress::new(Compression::new(level), false), data, flush, &mut out)?;
+    Ok(out)
+}
+
+fn run(state: &mut Compress, data: &[u8], flush: FlushCompress, out: &mut Vec<u8>) -> Result<()> {
+    let start = out.len();
+    loop {
+        let (read, written) = (state.total_in() as usize, start + state.total_out() as usize);
+        out.resize(written + (data.len() - read).min(TRUSTED_SIZE) + 64, 0);
+        let status = state.compress(&data[read..], &mut out[written..], flush).map_err(Error::invalid)?;
+        let end = start + state.total_out() as usize;
+        let flushed = flush == FlushCompress::Sync && state.total_in() as usize == data.len() && end < out.len();
+        if status == Status::StreamEnd || flushed {
+            out.truncate(end);
+            return Ok(());
+        }
+    }
+}

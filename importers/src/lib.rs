@@ -1,0 +1,15 @@
+//! The formats that git-ferry reads into Git, one folder each.
+
+pub mod stream;
+
+use git_ferry_core::convert::Importer;
+
+/// Every importer, in the order in which they are asked whether they know a source.
+pub const ALL: &[&dyn Importer] = &[&stream::Stream];
+
+/// Property tests try the same cases on every run.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
+}

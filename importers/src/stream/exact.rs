@@ -1,0 +1,198 @@
+//! Using the comments of an exact stream.
+//!
+//! A comment is believed only where it agrees with the commands that Git would see. So an edit to
+//! the stream always wins, and no comment can slip in content that the stream does not show.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use git_ferry_core::diff::{Event, TreeDiff};
+use git_ferry_core::object::{Bytes, Commit, Header, Kind, NewCommit, NewTag, Object, Objects, Tag, signature_start};
+use git_ferry_core::refs::{Target, check_name};
+use git_ferry_core::stream::{Annotation, Mark, Original, portable_ident};
+use git_ferry_core::writer::PackWriter;
+use git_ferry_core::{Error, ObjectId, Result, printable};
+
+use super::session::Session;
+use super::{Purpose, Warning};
+
+/// What the comments have said about the next commit or tag.
+#[derive(Default)]
+pub(super) struct Annotations {
+    original: Option<Original>,
+    odd_trees: HashMap<ObjectId, Bytes>,
+}
+
+struct WithOddTrees<'a>(&'a HashMap<ObjectId, Bytes>, &'a PackWriter);
+
+impl Objects for WithOddTrees<'_> {
+    fn find(&self, id: ObjectId) -> Result<Option<Object>> {
+        self.0
+            .get(&id)
+            .map_or_else(|| self.1.find(id), |data| Ok(Some(Object { kind: Kind::Tree, data: Arc::clone(data) })))
+    }
+}
+
+impl Session<'_, '_> {
+    pub fn annotate(&mut self, line: u64, annotation: Annotation) -> Result<()> {
+        let hash = self.repo.hash();
+        match annotation {
+            Annotation::Start(own) if own != hash => {
+                self.warn_of_edit(line, format!("the stream is of a {} repository, so every id changes", own.name()));
+            }
+            Annotation::Start(_) => {}
+            Annotation::Original(original) => self.annotations.original = Some(original),
+            Annotation::OddTree(data) => {
+                drop(self.annotations.odd_trees.insert(hash.id_of(Kind::Tree, &data), Arc::new(data.into())))
+            }
+            Annotation::Object(kind @ (Kind::Tree | Kind::Tag), data) => {
+                let object = Object { kind, data: Arc::new(data.into()) };
+                let is_there = |&(id, kind): &(ObjectId, Kind)| {
+                    self.editor.objects().kind_of(id).is_ok_and(|found| found == Some(kind))
+                };
+                if object.links(hash).is_ok_and(|links| links.iter().all(is_there)) {
+                    self.editor.writer().write(kind, object.data, None)?;
+                }
+            }
+            Annotation::Object(kind, _) => return Err(Error::invalid(format!("a comment cannot hold a {kind}"))),
+            Annotation::Ref(name, target) => {
+                check_name(&name)?;
+                let is_complete = match &target {
+                    Target::Object(id) => self.editor.objects().kind_of(*id)?.is_some(),
+                    Target::Symbolic(other) => check_name(other).map(|()| true)?,
+                };
+                if !is_complete {
+                    self.warn_of_edit(
+                        line,
+                        format!("{} is not set as it was: what it pointed to has changed", printable(name)),
+                    );
+                } else if self.purpose == Purpose::Convert
+                    || name.starts_with(b"refs/") && self.may_set(&name, &target)?
+                {
+                    self.forced_refs.insert(name, target);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A comment does not replace a ref that the repository has, unless that is forced or is a tag.
+    fn may_set(&mut self, name: &[u8], target: &Target) -> Result<bool> {
+        let is_free = self.options.force
+            || name.starts_with(b"refs/tags/")
+            || self.repo.refs().read(name)?.is_none_or(|old| old == *target);
+        if !is_free {
+            (self.channels.warn)(Warning::RefNotUpdated(format!(
+                "Not updating {}, which exists; --force replaces it",
+                printable(name)
+            )));
+        }
+        Ok(is_free)
+    }
+
+    fn warn_of_edit(&mut self, line: u64, what: String) {
+        (self.channels.warn)(Warning::Edited(format!("line {line}: {what}")));
+    }
+
+    /// The commit's bytes and its tree.
+    pub fn encode_commit(
+        &mut self,
+        line: u64,
+        mark: Option<Mark>,
+        mut plain: NewCommit<'_>,
+    ) -> Result<(Vec<u8>, ObjectId)> {
+        let Annotations { original, odd_trees } = std::mem::take(&mut self.annotations);
+        let Some(Original { id, subject, headers }) = original else { return Ok((plain.encode(), plain.tree)) };
+        let data = [&headers[..], plain.message].concat();
+        let commit =
+            Commit::parse(&data, id.hash_kind()).map_err(|error| error.at("the #ferry comment before this commit"))?;
+        if commit.tree != plain.tree
+            && !odd_trees.is_empty()
+            && self.adopt_odd_trees(&odd_trees, plain.tree, commit.tree)?
+        {
+            plain.tree = commit.tree;
+        }
+        let is_unchanged = (commit.tree, &commit.parents[..], commit.encoding(), commit.message)
+            == (plain.tree, plain.parents, plain.encoding, plain.message)
+            && (&*portable_ident(commit.author()), &*portable_ident(commit.committer()))
+                == (plain.author, plain.committer)
+            && self.repo.hash().id_of(Kind::Commit, &data) == id;
+        if is_unchanged {
+            return Ok((data, plain.tree));
+        }
+        let is_same_commit = mark.is_some_and(|mark| subject == format!(":{mark}"));
+        let still_holds = |header: &Header<'_>| match header.name {
+            b"mergetag" => {
+                Tag::parse(&header.text(), id.hash_kind()).is_ok_and(|tag| plain.parents.contains(&tag.target))
+            }
+            name => {
+                is_same_commit
+                    && !header.is_signature()
+                    && !matches!(name, b"tree" | b"parent")
+                    && header.raw.ends_with(b"\n")
+            }
+        };
+        let (kept, stale): (Vec<Header<'_>>, Vec<Header<'_>>) = commit.extra_headers().partition(still_holds);
+        if !stale.is_empty() {
+            let names: Vec<String> = stale
+                .iter()
+                .map(|header| if header.is_signature() { "signature".into() } else { printable(header.name) })
+                .collect();
+            self.warn_of_edit(
+                line,
+                format!("commit {id} or an ancestor was edited, so it loses its {}", names.join(" and ")),
+            );
+        }
+        let extra_headers: Vec<u8> =
+            kept.iter().flat_map(|header| header.raw).chain(plain.extra_headers).copied().collect();
+        Ok((NewCommit { extra_headers: &extra_headers, ..plain }.encode(), plain.tree))
+    }
+
+    /// Writes the odd trees that `original` needs, if it holds just the files of `built`.
+    fn adopt_odd_trees(
+        &mut self,
+        odd_trees: &HashMap<ObjectId, Bytes>,
+        built: ObjectId,
+        original: ObjectId,
+    ) -> Result<bool> {
+        let mut needed = Vec::new();
+        let compared = TreeDiff::new(&WithOddTrees(odd_trees, self.editor.objects()), None).visit(
+            Some(built),
+            original,
+            |event| match event {
+                Event::File { .. } => Err(Error::invalid("edited")),
+                Event::Enter { old, new: Some((id, _)), .. } => {
+                    needed.extend(odd_trees.get(&id).map(|data| (data, old.map(|(old, _)| old))));
+                    Ok(())
+                }
+                _ => Ok(()),
+            },
+        );
+        for (data, previous) in needed.into_iter().filter(|_| compared.is_ok()) {
+            self.editor.writer().write(Kind::Tree, Arc::clone(data), previous)?;
+        }
+        Ok(compared.is_ok())
+    }
+
+    pub fn encode_tag(&mut self, line: u64, mut plain: NewTag<'_>) -> Vec<u8> {
+        let Some(Original { id, subject, headers }) = std::mem::take(&mut self.annotations).original else {
+            return plain.encode();
+        };
+        let data = [&headers[..], plain.message].concat();
+        let is_unchanged = Tag::parse(&data, id.hash_kind()).is_ok_and(|tag| {
+            (tag.target, tag.message, &subject[..]) == (plain.target, plain.message, plain.name)
+                && tag.tagger().map(|tagger| portable_ident(Some(tagger))).as_deref() == plain.tagger
+        });
+        if is_unchanged && self.repo.hash().id_of(Kind::Tag, &data) == id {
+            return data;
+        }
+        if let Some(start) = signature_start(plain.message) {
+            plain.message = &plain.message[..start];
+            self.warn_of_edit(
+                line,
+                format!("tag {} or its target was edited, so it loses its signature", printable(plain.name)),
+            );
+        }
+        plain.encode()
+    }
+}

@@ -1,0 +1,93 @@
+use std::io::Read;
+
+use crate::support::odd_history::odd_history;
+use crate::support::random_stream::{PLAIN, random_stream};
+use crate::support::{Place, commit, inline};
+
+fn codes(report: &serde_json::Value) -> Vec<&str> {
+    report["findings"].as_array().unwrap().iter().map(|finding| finding["code"].as_str().unwrap()).collect()
+}
+
+#[test]
+fn the_sample_of_the_readme_converts() {
+    let place = Place::new();
+    let sample = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/sample.fi");
+    assert_eq!(
+        place.run(crate::support::FERRY, &["convert", sample, "sample"], b"").text(),
+        "Converted 4 commits, 2 branches and 1 tag to sample."
+    );
+    assert_eq!(place.at("sample").refs(), place.imported("by-git", std::fs::read(sample).unwrap()).refs());
+    assert_eq!(place.at("sample").git("status --porcelain --branch").text(), "## main");
+}
+
+#[test]
+fn every_route_keeps_every_ref_and_head() {
+    for (format, head) in
+        [("sha1", "symbolic-ref HEAD refs/heads/unborn"), ("sha256", "update-ref --no-deref HEAD main~6"), ("sha1", "")]
+    {
+        let place = Place::new();
+        let source = odd_history(&place, &format!("--object-format={format} source"));
+        let loose = source.git("commit-tree -m detached main^{tree}").text();
+        source
+            .git(if head.is_empty() { format!("update-ref --no-deref HEAD {loose}") } else { head.into() }.as_str())
+            .ok();
+        for step in ["source a.fi", "a.fi b.fi", "b.fi c.git", "c.git d.git", "d.git e"] {
+            assert_eq!(codes(&place.ferry(&format!("convert --json {step}")).json()), [""; 0]);
+        }
+        assert_eq!((place.at("e").refs(), place.read("e/.git/HEAD")), (source.refs(), source.read(".git/HEAD")));
+        place.at("e").git("--no-replace-objects rev-list --all --objects").ok();
+        assert_eq!(place.list("", ""), ["a.fi", "b.fi", "c.git", "d.git", "e", "source"]);
+    }
+}
+
+#[test]
+fn compressed_streams_are_recognised_and_checked() {
+    let (place, stream) = (Place::new(), random_stream(1, PLAIN) + "done\n");
+    let expected = place.imported("expected", &stream).refs();
+    let compressors: [fn(&[u8]) -> Box<dyn Read + '_>; 4] = [
+        |bytes| Box::new(flate2::read::GzEncoder::new(bytes, Default::default())),
+        |bytes| Box::new(bzip2::read::BzEncoder::new(bytes, Default::default())),
+        |bytes| Box::new(liblzma::read::XzEncoder::new(bytes, 1)),
+        |bytes| Box::new(zstd::stream::read::Encoder::new(bytes, 1).unwrap()),
+    ];
+    for (number, compress) in compressors.into_iter().enumerate() {
+        let mut packed = Vec::new();
+        stream
+            .as_bytes()
+            .chunks(stream.len() / 2)
+            .for_each(|part| drop(compress(part).read_to_end(&mut packed).unwrap()));
+        place.ferry_with(&format!("convert - {number}.git"), &packed).ok();
+        assert_eq!(place.at(&format!("{number}.git")).refs(), expected);
+        place.ferry_with("convert - cut.git", &packed[..packed.len() - 3]).fails(1, "error: ");
+        assert!(!place.has("cut.git"));
+    }
+}
+
+#[test]
+fn dates_are_recognised_and_doubts_are_reported() {
+    let place = Place::new();
+    let dated = |date: &str| format!("commit refs/heads/trunk\ncommitter T <t@example.invalid> {date}\ndata 0\n\n");
+    place.write("in", dated("Tue, 6 Feb 2007 11:22:18 -0330") + &dated("1200000000 +051800"));
+    assert_eq!(codes(&place.ferry("convert in out --json").json()), ["odd-zone", "stream-without-done"]);
+    assert!(place.at("out").git("cat-file commit HEAD^").text().contains("> 1170773538 -0330"));
+}
+
+#[test]
+fn a_destination_is_never_overwritten_and_a_failure_leaves_nothing() {
+    let place = Place::new();
+    place.write("in", commit("main", &inline("f", "1")));
+    place.write("used/file", "mine");
+    place.write("used.fi", "mine");
+    place.ferry("convert in used").fails(1, "never overwritten");
+    place.ferry("convert in used.fi").fails(1, "never overwritten");
+    place.ferry("convert used.fi out").fails(1, "cannot tell what used.fi is");
+    place.ferry("convert --from stream used.fi out").fails(1, "used.fi: line 1: ");
+    place.ferry("convert --to punchcards in out").fails(2, "unknown format 'punchcards'");
+    place.ferry("convert in -").fails(2, "--to");
+    assert_eq!(place.list("", ""), ["in", "used", "used.fi"]);
+
+    std::fs::create_dir(place.path.join("empty")).unwrap();
+    assert_eq!(place.at("empty").ferry("convert --quiet ../in .").text(), "");
+    assert_eq!(place.list("empty", ""), ["empty/.git", "empty/f"]);
+    assert!(place.ferry("convert --to stream empty -").text().ends_with("\ndone"));
+}

@@ -1,0 +1,25 @@
+//! Other projects' test files, which are not part of this one. `FERRY_CORPUS` names their folder.
+
+use std::path::{Path, PathBuf};
+
+use crate::support::{FERRY, Place};
+
+fn cases(kind: &str) -> Vec<PathBuf> {
+    let folder = Path::new(&std::env::var_os("FERRY_CORPUS").expect("FERRY_CORPUS names the corpus")).join(kind);
+    let cases: Vec<PathBuf> =
+        folder.read_dir().unwrap().map(|entry| entry.unwrap().path().canonicalize().unwrap()).collect();
+    assert!(!cases.is_empty());
+    cases
+}
+
+#[test]
+#[ignore = "needs FERRY_CORPUS"]
+fn streams_give_gits_refs() {
+    for case in cases("stream") {
+        let (place, stream) = (Place::new(), std::fs::read(&case).unwrap());
+        let (expected, ours) = (place.imported("theirs", &stream).refs(), place.init("ours"));
+        ours.ferry_with("fast-import", &stream).ok();
+        place.run(FERRY, &["convert", case.to_str().unwrap(), "converted"], b"").ok();
+        assert_eq!((&ours.refs(), &place.at("converted").refs()), (&expected, &expected), "{case:?}");
+    }
+}

@@ -1,0 +1,15 @@
+//! The binary from end to end, mostly against the real tools.
+
+mod checkout;
+mod convert;
+mod corpus;
+mod exact;
+mod export;
+mod fsck;
+mod import;
+mod import_faults;
+mod refs;
+mod repack;
+mod repositories;
+mod revisions;
+mod support;

@@ -23,7 +23,7 @@ fn the_sample_of_the_readme_converts() {
 #[test]
 fn every_route_keeps_every_ref_and_head() {
     for (format, head) in
-        [("sha1", "symbolic-ref HEAD refs/heads/unborn"), ("sha256", "update-ref --no-deref HEAD main~6"), ("sha1", "")]
+        [("sha1", "symbolic-ref HEAD refs/heads/unborn"), ("sha256", "update-ref --no-deref HEAD main~2"), ("sha1", "")]
     {
         let place = Place::new();
         let source = odd_history(&place, &format!("--object-format={format} source"));
@@ -44,7 +44,8 @@ fn every_route_keeps_every_ref_and_head() {
 fn compressed_streams_are_recognised_and_checked() {
     let (place, stream) = (Place::new(), random_stream(1, PLAIN) + "done\n");
     let expected = place.imported("expected", &stream).refs();
-    let compressors: [fn(&[u8]) -> Box<dyn Read + '_>; 4] = [
+    type Compressor = fn(&[u8]) -> Box<dyn Read + '_>;
+    let compressors: [Compressor; 4] = [
         |bytes| Box::new(flate2::read::GzEncoder::new(bytes, Default::default())),
         |bytes| Box::new(bzip2::read::BzEncoder::new(bytes, Default::default())),
         |bytes| Box::new(liblzma::read::XzEncoder::new(bytes, 1)),
@@ -55,7 +56,7 @@ fn compressed_streams_are_recognised_and_checked() {
         stream
             .as_bytes()
             .chunks(stream.len() / 2)
-            .for_each(|part| drop(compress(part).read_to_end(&mut packed).unwrap()));
+            .for_each(|part| assert!(compress(part).read_to_end(&mut packed).unwrap() > 0));
         place.ferry_with(&format!("convert - {number}.git"), &packed).ok();
         assert_eq!(place.at(&format!("{number}.git")).refs(), expected);
         place.ferry_with("convert - cut.git", &packed[..packed.len() - 3]).fails(1, "error: ");

@@ -58,7 +58,7 @@ fn an_edit_wins_and_costs_only_what_it_makes_stale() {
         let copy = place.init(&format!("copy{number}"));
         let warnings = copy.ferry_with("fast-import --quiet", stream.replacen(from, to, 1)).ok().stderr;
         assert!(
-            warnings.contains("line 8: commit ")
+            warnings.contains("line 9: commit ")
                 && warnings.matches("loses its signature").count() == 2
                 && warnings.contains("loses its mergetag"),
             "{warnings}"

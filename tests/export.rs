@@ -82,6 +82,7 @@ fn path_limits_give_gits_bytes() {
         "--branches -- src",
         "--all --tag-of-filtered-object=rewrite -- a/b x",
         "--branches -- *.c",
+        "--branches -- :(glob)*/*.c :(icase)SRC/D* :(top)a/",
         "--branches -- . :(exclude)a",
         "--branches --full-history -- a",
         "--branches --first-parent -- a",

@@ -17,13 +17,13 @@ pub fn odd_history(place: &Place, init: &str) -> Place {
         (repo.tree(&[("100644", "f", &one)]), repo.tree(&[("100664", "f", &one)]), repo.tree(&[]));
     let hollow = repo.tree(&[("40000", "empty", &empty)]);
     let trees = [
-        repo.tree(&[("100644", "dir", &one)]),
+        repo.tree(&[("100644", "first", &one)]),
         repo.tree(&[("40000", "dir", &legacy), ("100644", "z", &two)]),
         repo.tree(&[("40000", "dir", &plain), ("100644", "z", &two)]),
         repo.tree(&[("040000", "dir", &plain), ("100775", "z", &two)]),
         repo.tree(&[("100644", "z", &one), ("40000", "dir", &plain)]),
         repo.tree(&[("40000", "dir", &plain), ("40000", "hollow", &hollow), ("120000", "link", &one)]),
-        repo.tree(&[("40000", "dir", &plain), ("160000", "module", &two)]),
+        repo.tree(&[("40000", "dir", &plain), ("160000", "module", &"1".repeat(two.len()))]),
     ];
     let usual = format!("author {WHO}\ncommitter {WHO}\n");
     let endings = [
@@ -31,7 +31,7 @@ pub fn odd_history(place: &Place, init: &str) -> Place {
         format!("{usual}change-id zzzzkkkk\n\nwith a change id\n"),
         format!("{usual}encoding ISO-8859-1\n\nencoded\n"),
         format!("author Old <old@example.invalid> 1100000000 +051800\ncommitter {WHO}\n\nbad zone\n"),
-        format!("author <nameless@example.invalid> 1 +0000\ncommitter No Email\n\nbroken people\n"),
+        "author <nameless@example.invalid> 1 +0000\ncommitter No Email\n\nbroken people\n".into(),
         format!("committer {WHO}\nauthor {WHO}\n\nturned round, with \0 and no end"),
         usual.clone(),
     ];

@@ -3,13 +3,17 @@
 use std::path::Path;
 
 use bstr::{BString, ByteSlice};
-use gix_pathspec::{Defaults, Search};
+use gix_glob::wildmatch;
+use gix_pathspec::{Defaults, MagicSignature, Pattern, SearchMode};
 
 use crate::error::{Error, Result, excerpt};
 use crate::repo::Repository;
 
 #[derive(Clone)]
-pub struct Pathspec(Search);
+pub struct Pathspec {
+    included: Vec<Pattern>,
+    excluded: Vec<Pattern>,
+}
 
 impl Pathspec {
     /// Patterns are relative to the current folder. `None` if there are none.
@@ -21,22 +25,53 @@ impl Pathspec {
         let mut patterns = Vec::new();
         for spec in specs {
             let place = format!("path '{}'", excerpt(spec));
-            let pattern = gix_pathspec::parse(spec, defaults).map_err(|error| Error::foreign(error).at(&place))?;
+            let mut pattern = gix_pathspec::parse(spec, defaults).map_err(|error| Error::foreign(error).at(&place))?;
             if !pattern.attributes.is_empty() {
                 return Err(Error::refused("the magic word 'attr' is not supported").at(place));
             }
+            let top = repo.work_tree().unwrap_or(Path::new(""));
+            pattern.normalize(&repo.prefix(), top).map_err(|error| Error::foreign(error).at(&place))?;
             patterns.push(pattern);
         }
-        let search = Search::from_specs(patterns, Some(&repo.prefix()), repo.work_tree().unwrap_or(Path::new("")));
-        Ok(Some(Self(search.map_err(Error::foreign)?)))
+        let (excluded, included) = patterns.into_iter().partition(Pattern::is_excluded);
+        Ok(Some(Self { included, excluded }))
     }
 
-    pub(super) fn has_file(&mut self, path: &[u8], is_submodule: bool) -> bool {
-        let found = self.0.pattern_matching_relative_path(path.as_bstr(), Some(is_submodule), &mut |_, _, _, _| false);
-        found.is_some_and(|found| !found.is_excluded())
+    pub(super) fn has_file(&self, path: &[u8], is_submodule: bool) -> bool {
+        let has = |patterns: &[Pattern]| patterns.iter().any(|pattern| matches(pattern, path, is_submodule));
+        (self.included.is_empty() || has(&self.included)) && !has(&self.excluded)
     }
 
     pub(super) fn may_have_inside(&self, folder: &[u8]) -> bool {
-        self.0.can_match_relative_path(folder.as_bstr(), Some(true))
+        let may_reach = |pattern: &Pattern| {
+            let text = text_of(pattern);
+            let common = text.find_byteset(WILDCARDS).unwrap_or(text.len()).min(folder.len());
+            is_same(pattern, &text[..common], &folder[..common])
+        };
+        self.included.is_empty() || self.included.iter().any(may_reach)
     }
+}
+
+const WILDCARDS: &str = "*?[\\";
+
+/// Empty for a pattern that takes everything.
+fn text_of(pattern: &Pattern) -> &[u8] {
+    if pattern.is_nil() || pattern.path() == "." { b"" } else { pattern.path() }
+}
+
+fn is_same(pattern: &Pattern, left: &[u8], right: &[u8]) -> bool {
+    left == right || pattern.signature.contains(MagicSignature::ICASE) && left.eq_ignore_ascii_case(right)
+}
+
+fn matches(pattern: &Pattern, path: &[u8], is_submodule: bool) -> bool {
+    let text = text_of(pattern);
+    let may_be_whole = is_submodule || !pattern.signature.contains(MagicSignature::MUST_BE_DIR);
+    let is_below = path.split_at_checked(text.len()).is_some_and(|(start, rest)| {
+        is_same(pattern, start, text) && (text.is_empty() || rest.starts_with(b"/") || rest.is_empty() && may_be_whole)
+    });
+    let mut mode = wildmatch::Mode::empty();
+    mode.set(wildmatch::Mode::IGNORE_CASE, pattern.signature.contains(MagicSignature::ICASE));
+    mode.set(wildmatch::Mode::NO_MATCH_SLASH_LITERAL, pattern.search_mode == SearchMode::PathAwareGlob);
+    is_below
+        || may_be_whole && pattern.search_mode != SearchMode::Literal && wildmatch(text.as_bstr(), path.as_bstr(), mode)
 }

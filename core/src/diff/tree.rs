@@ -31,7 +31,7 @@ pub enum Event<'a> {
 
 pub struct TreeDiff<'a, O> {
     objects: &'a O,
-    paths: Option<Pathspec>,
+    paths: Option<&'a Pathspec>,
     listings: Cache<ObjectId, Arc<Listing>>,
 }
 
@@ -46,7 +46,7 @@ struct Frame {
 }
 
 impl<'a, O: Objects> TreeDiff<'a, O> {
-    pub fn new(objects: &'a O, paths: Option<Pathspec>) -> Self {
+    pub fn new(objects: &'a O, paths: Option<&'a Pathspec>) -> Self {
         Self { objects, paths, listings: Cache::new(LISTING_CACHE_BYTES) }
     }
 
@@ -114,7 +114,7 @@ impl<'a, O: Objects> TreeDiff<'a, O> {
                 }
                 Some((old, new)) => {
                     let is_submodule = old.or(new).is_some_and(|entry| entry.mode == crate::object::Mode::SUBMODULE);
-                    let is_selected = self.paths.as_mut().is_none_or(|paths| paths.has_file(&path, is_submodule));
+                    let is_selected = self.paths.as_ref().is_none_or(|paths| paths.has_file(&path, is_submodule));
                     if is_selected { visit(Event::File { path: &path, old, new })? } else { ControlFlow::Continue(()) }
                 }
                 None if stack.pop().is_some() => visit(Event::Leave)?,

@@ -107,7 +107,7 @@ impl History<'_> {
             let value = count.checked_sub(1).map_or_else(|| refs.resolve(&full), |skipped| Ok(earlier.nth(skipped)))?;
             return value.map(Some).ok_or_else(|| Error::missing(format!("its log has only {} entries", log.len())));
         }
-        let Some(date) = Date::parse_approximate(when) else { return Ok(None) };
+        let Some(date) = Date::parse_approximate(when).filter(|_| !when.starts_with(b"-")) else { return Ok(None) };
         let then = log.iter().rev().find(|entry| i128::from(entry.seconds) <= date.seconds.into());
         Ok(then.map(|entry| entry.new).or(before_first).or(log.first().map(|first| first.new)))
     }

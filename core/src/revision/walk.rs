@@ -135,7 +135,7 @@ impl<'a> Walk<'a> {
     /// The commits that were not excluded when they were reached, newest first.
     fn explore(&mut self) -> Result<Vec<NodeId>> {
         let selection = self.selection;
-        let mut diff = selection.paths.as_ref().map(|paths| TreeDiff::new(&self.history.store, Some(paths.clone())));
+        let mut diff = selection.paths.as_ref().map(|paths| TreeDiff::new(&self.history.store, Some(paths)));
         let (mut found, mut last_time, mut allowance) = (Vec::new(), u64::MAX, SKEW_ALLOWANCE);
         while let Some((time, _, node)) = self.queue.pop() {
             if self.nodes[node].is_excluded || selection.since.is_some_and(|since| time < since) {

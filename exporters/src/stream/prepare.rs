@@ -40,7 +40,7 @@ pub(super) struct Preparer<'a> {
 
 impl Preparer<'_> {
     pub fn prepare_run<'s>(&self, jobs: &[Job<'s>]) -> Vec<Result<Prepared<'s>>> {
-        let mut diff = TreeDiff::new(self.store, self.paths.cloned());
+        let mut diff = TreeDiff::new(self.store, self.paths);
         jobs.iter()
             .map(|&(step, start)| {
                 self.prepare(&mut diff, step, start).map_err(|error| error.at(format!("commit {}", step.id)))

@@ -100,7 +100,7 @@ fn dates_in_words_are_read_as_git_reads_them() {
 #[test]
 fn gpgsig_commands_become_headers() {
     let repo = Place::new().init("repo");
-    let signature = |hash: &str| format!("gpgsig {hash} openpgp\ndata {}\n{SIGNATURE}\n", SIGNATURE.len());
+    let signature = |hash: &str| format!("gpgsig {hash} openpgp\ndata {}\n{SIGNATURE}", SIGNATURE.len() - 1);
     let stream = format!(
         "commit refs/heads/main\ncommitter {WHO}\n{}{}encoding latin1\ndata 3\nhi\n",
         signature("sha256"),

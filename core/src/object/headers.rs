@@ -14,11 +14,9 @@ pub struct Header<'a> {
 }
 
 impl Header<'_> {
-    /// The value with its continuation undone, and a line end after every line.
+    /// The value with its continuation undone.
     pub fn text(&self) -> Vec<u8> {
-        let mut text = self.value.replace("\n ", "\n");
-        text.push(b'\n');
-        text
+        self.value.replace("\n ", "\n")
     }
 
     pub fn is_signature(&self) -> bool {
@@ -64,7 +62,7 @@ impl<'a> Iterator for Headers<'a> {
 /// Appends a header whose `text` may have several lines.
 pub fn write_header(out: &mut Vec<u8>, name: &str, text: &[u8]) {
     out.extend_from_slice(name.as_bytes());
-    for line in text.strip_suffix(b"\n").unwrap_or(text).split(|&byte| byte == b'\n') {
+    for line in text.split(|&byte| byte == b'\n') {
         out.push(b' ');
         out.extend_from_slice(line);
         out.push(b'\n');

@@ -2,6 +2,8 @@
 
 mod commands;
 mod failure;
+mod source;
+mod summary;
 mod terminal;
 
 use std::ffi::OsString;

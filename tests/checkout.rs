@@ -1,4 +1,4 @@
-use crate::support::{Place, commit, inline};
+use crate::support::{Place, commit, inline, places};
 
 #[test]
 fn files_equal_those_of_a_clone_and_the_status_is_clean() {
@@ -57,7 +57,7 @@ fn no_path_leaves_the_work_tree_or_enters_dot_git() {
     ]);
     source.commit_tree(&source.tree(&entries));
     let report = place.ferry("convert --json source out").json();
-    assert_eq!(report["findings"][0]["places"].as_array().unwrap().len(), 8, "{report}");
+    assert_eq!(places(&report, "not-checked-out").lines().count(), 7, "{report}");
     assert_eq!(place.list("out", ""), ["out/.git", "out/fine", "out/twice"]);
     assert_eq!(
         (place.list("", ""), place.list("outside", "")),

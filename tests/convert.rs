@@ -2,11 +2,7 @@ use std::io::Read;
 
 use crate::support::odd_history::odd_history;
 use crate::support::random_stream::{PLAIN, random_stream};
-use crate::support::{Place, commit, inline};
-
-fn codes(report: &serde_json::Value) -> Vec<&str> {
-    report["findings"].as_array().unwrap().iter().map(|finding| finding["code"].as_str().unwrap()).collect()
-}
+use crate::support::{Place, codes, commit, inline};
 
 #[test]
 fn the_sample_of_the_readme_converts() {
@@ -32,7 +28,8 @@ fn every_route_keeps_every_ref_and_head() {
             .git(if head.is_empty() { format!("update-ref --no-deref HEAD {loose}") } else { head.into() }.as_str())
             .ok();
         for step in ["source a.fi", "a.fi b.fi", "b.fi c.git", "c.git d.git", "d.git e"] {
-            assert_eq!(codes(&place.ferry(&format!("convert --json {step}")).json()), [""; 0]);
+            let report = place.ferry(&format!("convert --json {step}")).json();
+            assert!(codes(&report).iter().all(|code| *code == "no-head" && head.ends_with("unborn")), "{report}");
         }
         assert_eq!((place.at("e").refs(), place.read("e/.git/HEAD")), (source.refs(), source.read(".git/HEAD")));
         place.at("e").git("--no-replace-objects rev-list --all --objects").ok();
@@ -91,4 +88,34 @@ fn a_destination_is_never_overwritten_and_a_failure_leaves_nothing() {
     assert_eq!(place.at("empty").ferry("convert --quiet ../in .").text(), "");
     assert_eq!(place.list("empty", ""), ["empty/.git", "empty/f"]);
     assert!(place.ferry("convert --to stream empty -").text().ends_with("\ndone"));
+}
+
+#[test]
+fn git_sources_and_streams_are_verified_mapped_and_continued() {
+    for source in ["source", "source.fi"] {
+        let place = Place::new();
+        let repo = place.imported("source", commit("main", &inline("f", "1")));
+        for round in ["2", "3"] {
+            repo.git_with("fast-import", commit("main", &format!("from main^0\n{}", inline("f", round)))).ok();
+            place.write("source.fi", repo.ferry("fast-export --exact main").bytes());
+            place
+                .ferry(&format!("verify {source} copy"))
+                .fails(1, if round == "2" { "not a git repository" } else { "has not been converted" });
+            place.ferry(&format!("convert {source} copy")).ok();
+            place.ferry(&format!("verify {source} copy")).ok();
+        }
+        let (copy, id) = (place.at("copy"), repo.id("main"));
+        assert_eq!((copy.read("f"), copy.git("status --porcelain --branch").text()), (b"3".to_vec(), "## main".into()));
+        assert_eq!(copy.ferry(&format!("map {}", &id[..6])).text(), format!("{id}\t{id}"));
+        place.ferry(&format!("convert {source} other --authors x")).fails(2, "--authors does not apply");
+    }
+}
+
+#[test]
+fn an_exact_stream_without_head_gets_its_branch_checked_out() {
+    let place = Place::new();
+    let stream =
+        place.imported("source", commit("topic", &inline("f", "1"))).ferry("fast-export --exact topic").bytes();
+    place.ferry_with("convert - copy", stream).ok();
+    assert_eq!(place.at("copy").git("status --porcelain --branch").text(), "## topic");
 }

@@ -23,3 +23,20 @@ fn streams_give_gits_refs() {
         assert_eq!((&ours.refs(), &place.at("converted").refs()), (&expected, &expected), "{case:?}");
     }
 }
+
+#[test]
+#[ignore = "needs FERRY_CORPUS and Subversion"]
+fn dumps_and_their_repositories_equal_subversions_checkouts() {
+    for case in cases("svn") {
+        println!("{case:?}");
+        let place = Place::new();
+        place.write("in.dump", std::fs::read(&case).unwrap());
+        place.svn_load("repo", "", &place.read("in.dump"));
+        for source in ["in.dump", "repo"] {
+            place.ferry(&format!("convert {source} from-{source}.git")).ok();
+            place.ferry(&format!("verify {source} from-{source}.git")).ok();
+        }
+        assert_eq!(place.at("from-in.dump.git").everything(), place.at("from-repo.git").everything());
+        place.at("from-repo.git").assert_equals_checkouts(&place.at("repo"), 3);
+    }
+}

@@ -106,3 +106,34 @@ fn what_no_stream_can_hold_is_refused() {
     repo.ferry("fast-export --exact main -- f").fails(129, "changes every id");
     repo.ferry_with("fast-import", "#ferry exact 2 sha1\n").fails(128, "newer git-ferry");
 }
+
+#[test]
+fn a_comment_never_overrules_a_command_on_a_ref() {
+    let repo = Place::new().init("repo");
+    let blob = repo.object("blob", "x");
+    let comments = format!("#ferry symref refs/heads/main refs/heads/nowhere\n#ferry ref refs/heads/blob {blob}\n");
+    let warnings = repo
+        .ferry_with("fast-import --quiet", format!("#ferry exact 1 sha1\n{}{comments}", commit("main", "")))
+        .ok()
+        .stderr;
+    assert_eq!(
+        (warnings.matches("is not set as it was").count(), repo.refs()),
+        (2, format!("refs/heads/main:{}:", repo.id("main")))
+    );
+}
+
+#[test]
+fn a_tag_outside_refs_tags_moves_forward_exactly() {
+    let place = Place::new();
+    let (source, copy) = (place.imported("source", commit("main", "") + &commit("main", "")), place.init("copy"));
+    for (target, code, expected) in [("main^", 0, "t0"), ("main", 0, "t1"), ("main^", 1, "t1")] {
+        let name = format!("t{}", source.git("tag").text().lines().count());
+        source.git(&format!("tag -am note {name} {target}")).ok();
+        source.git(&format!("update-ref refs/releases/x {name}")).ok();
+        assert_eq!(
+            copy.ferry_with("fast-import", source.ferry("fast-export --exact refs/releases/x").bytes()).code,
+            code
+        );
+        assert_eq!(copy.id("refs/releases/x"), source.id(expected));
+    }
+}

@@ -237,3 +237,43 @@ fn odd_trees_are_rewritten_as_git_rewrites_them() {
     theirs.git_with("fast-import", &stream).ok();
     assert_eq!(ours.refs(), theirs.refs());
 }
+
+#[test]
+fn what_git_lets_pass_passes() {
+    let loose = String::from(
+        "blob\nmark :1 \ndata 2 \nx\n\ncommit refs/heads/main\nmark :2\ncommitter T <t@example.invalid>  1 +0000\ndata 0\nM 644 :1 a/b\nD a/\nD a//b\n\n",
+    );
+    same_as_git(
+        "",
+        "",
+        loose + &format!("tag v\nfrom :2\ntagger {WHO}\ndata 0\ncheckpoint\nreset refs/tags/v\nfrom :2\n"),
+    );
+}
+
+#[test]
+fn two_names_for_one_ref_lose_no_commit_unnoticed() {
+    let repo = Place::new().init("repo");
+    let stream = commit("x", &inline("f", "1")).replace("refs/heads/x", "HEAD") + &commit("main", &inline("f", "2"));
+    repo.ferry_with("fast-import", stream).fails(1, "Not updating HEAD");
+    assert_eq!(repo.git("show main:f").text(), "2");
+}
+
+#[test]
+fn sigusr1_asks_for_a_checkpoint() {
+    let repo = Place::new().init("repo");
+    let mut child = repo
+        .command(FERRY)
+        .args(["fast-import", "--quiet"])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let (mut input, mut replies) = (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
+    writeln!(input, "{}progress ready", commit("main", "")).unwrap();
+    replies.next().unwrap().unwrap();
+    repo.run("sh", &["-c", &format!("kill -USR1 {}", child.id())], b"").ok();
+    writeln!(input, "progress one\nprogress two").unwrap();
+    assert_eq!((replies.nth(1).unwrap().unwrap(), repo.refs().lines().count()), ("progress two".into(), 1));
+    drop(input);
+    assert!(child.wait().unwrap().success());
+}

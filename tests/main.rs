@@ -13,3 +13,4 @@ mod repack;
 mod repositories;
 mod revisions;
 mod support;
+mod svn;

@@ -1,5 +1,6 @@
 use std::io::{self, Write};
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, value_parser};
@@ -68,7 +69,10 @@ impl Arguments {
         // Before anything else is opened, and could be taken for that descriptor.
         let mut replies = self.cat_blob_fd.map(descriptor).transpose()?;
         let (options, repo) = (options_in_order(matches)?, Repository::discover(open)?);
+        let wants_checkpoint = Arc::default();
+        signal_hook::flag::register(signal_hook::consts::SIGUSR1, Arc::clone(&wants_checkpoint))?;
         let mut channels = Channels {
+            wants_checkpoint: &wants_checkpoint,
             out: &mut descriptor(1)?,
             replies: replies.as_mut().map(|file| file as &mut dyn Write),
             warn: &mut |warning| say(format_args!("warning: {warning}")),

@@ -4,7 +4,10 @@ mod convert;
 pub mod fast_export;
 mod fast_import;
 mod fsck;
+mod inspect;
+mod map;
 mod repack;
+mod verify;
 
 use std::process::ExitCode;
 
@@ -12,8 +15,14 @@ use git_ferry_core::{OpenOptions, Result};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Convert a history from one form to another
+    /// Show what a conversion would do, and write a plan and an authors file to edit
+    Inspect(inspect::Arguments),
+    /// Convert a history from one form to another, or go on with a conversion
     Convert(convert::Arguments),
+    /// Compare a converted repository with its source
+    Verify(verify::Arguments),
+    /// Show which commit each source revision became
+    Map(map::Arguments),
     /// Import a stream from standard input, as `git fast-import` does
     FastImport(fast_import::Arguments),
     /// Write history as a stream, as `git fast-export` does
@@ -25,10 +34,13 @@ pub enum Command {
 }
 
 impl Command {
-    /// `matches` is for the commands to which the order of their options matters.
+    /// `matches` is for the commands whose options are not all known beforehand, or whose order matters.
     pub fn run(self, open: OpenOptions, matches: &clap::ArgMatches) -> Result<ExitCode> {
         match self {
-            Self::Convert(arguments) => arguments.run(open),
+            Self::Inspect(arguments) => arguments.run(open, matches),
+            Self::Convert(arguments) => arguments.run(open, matches),
+            Self::Verify(arguments) => arguments.run(open, matches),
+            Self::Map(arguments) => arguments.run(&open),
             Self::FastImport(arguments) => arguments.run(&open, matches),
             Self::FastExport(arguments) => arguments.run(&open),
             Self::Fsck(arguments) => arguments.run(&open),

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 /// Roughly what an entry costs besides its content.
 const OVERHEAD: usize = 128;
 
-pub(crate) struct Cache<K, V>(Mutex<State<K, V>>);
+pub struct Cache<K, V>(Mutex<State<K, V>>);
 
 struct State<K, V> {
     entries: HashMap<K, Entry<V>>,

@@ -173,3 +173,16 @@ impl Hasher {
         }
     }
 }
+
+impl serde::Serialize for ObjectId {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> serde::Deserialize<'de> for ObjectId {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::from_hex(String::deserialize(deserializer)?.as_bytes())
+            .ok_or_else(|| serde::de::Error::custom("not an object id"))
+    }
+}

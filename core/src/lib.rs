@@ -3,7 +3,8 @@
 //! Paths, names and messages are bytes. Importers write to a [`Repository`] through a
 //! [`writer::PackWriter`]; exporters read from one through a [`revision::History`].
 
-mod cache;
+pub mod cache;
+pub mod checksum;
 pub mod convert;
 pub mod date;
 mod delta;
@@ -26,14 +27,16 @@ pub mod store;
 pub mod stream;
 pub mod text;
 pub mod tree_edit;
-pub mod worktree;
+mod worktree;
 pub mod writer;
 mod zlib;
 
+pub use delta::{common_prefix, common_suffix};
 pub use error::{AtPath, Error, ErrorKind, Result, excerpt, printable, printable_path};
 pub use id::{HashKind, ObjectId};
-pub use platform::path_from_bytes;
+pub use platform::{Mapped, path_from_bytes};
 pub use repo::{Config, OpenOptions, Repository};
+pub use zlib::inflate;
 
 /// Property tests try the same cases on every run.
 #[cfg(test)]

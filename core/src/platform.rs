@@ -17,12 +17,42 @@ pub(crate) fn read_exact_at(file: &File, buffer: &mut [u8], offset: u64) -> io::
     file.read_exact_at(buffer, offset)
 }
 
-/// Maps a pack or its index. Reading a delta chain then costs no system call and no copy.
+/// Reading a delta chain then costs no system call and no copy.
 #[allow(unsafe_code)]
 pub(crate) fn map(file: &File) -> io::Result<Mmap> {
-    // SAFETY: packs and their indexes are written once under another name and never changed in
+    // SAFETY: packs, their indexes and revision files are written once and never changed in
     // place. Deleting one leaves the mapping valid. Every access checks its bounds.
     unsafe { Mmap::map(file) }
+}
+
+/// The bytes of a file that its owner never changes in place, such as a source's revision file.
+pub enum Mapped {
+    Small(Vec<u8>),
+    Large(Mmap),
+}
+
+impl Mapped {
+    pub fn open(path: &Path) -> io::Result<Self> {
+        let mut file = File::open(path)?;
+        let len = file.metadata()?.len();
+        // Mapping costs more than copying this much.
+        if len > 256 << 10 {
+            return map(&file).map(Self::Large);
+        }
+        let mut bytes = vec![0; len as usize];
+        io::Read::read_exact(&mut file, &mut bytes).map(|()| Self::Small(bytes))
+    }
+}
+
+impl std::ops::Deref for Mapped {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Small(bytes) => bytes,
+            Self::Large(map) => map,
+        }
+    }
 }
 
 /// Creates a file that must not exist yet, so that no symlink in its place is followed.

@@ -1,4 +1,4 @@
-//! Legacy encodings.
+//! Legacy encodings, and text files as people save them.
 
 use std::borrow::Cow;
 
@@ -32,6 +32,16 @@ impl Encoding {
         find(label).or_else(|| find(&plain)).map(|encoding| Self(Decoder::Other(encoding)))
     }
 
+    pub const WINDOWS_1252: Self = Self(Decoder::Other(&encoding_rs::WINDOWS_1252_INIT));
+
+    /// Valid UTF-8 stays. Anything else is read in this encoding, or failing that as Latin-1, which loses no byte.
+    pub fn unless_utf8(self, bytes: &[u8]) -> Cow<'_, str> {
+        str::from_utf8(bytes).map_or_else(
+            |_| self.decode(bytes).unwrap_or_else(|| encoding_rs::mem::decode_latin1(bytes)).into_owned().into(),
+            Cow::from,
+        )
+    }
+
     /// `None` if the bytes are not valid in this encoding.
     pub fn decode(self, bytes: &[u8]) -> Option<Cow<'_, str>> {
         match self.0 {
@@ -40,4 +50,23 @@ impl Encoding {
             Decoder::Other(encoding) => encoding.decode_without_bom_handling_and_without_replacement(bytes),
         }
     }
+}
+
+/// A text file without its byte-order mark, out of UTF-16 if it was in that, and with LF line ends.
+///
+/// Lines in a legacy encoding stay as they are.
+pub(crate) fn plain_lines(saved: &[u8]) -> Vec<u8> {
+    use bstr::ByteSlice;
+    let unmarked = match saved {
+        [0, 1..=255, ..] => (encoding_rs::UTF_16BE, 0),
+        [1..=255, 0, ..] => (encoding_rs::UTF_16LE, 0),
+        _ => (encoding_rs::UTF_8, 0),
+    };
+    let (encoding, mark) = encoding_rs::Encoding::for_bom(saved).unwrap_or(unmarked);
+    let text = match &saved[mark..] {
+        text if encoding == encoding_rs::UTF_8 => text.to_vec(),
+        text => encoding.decode_without_bom_handling(text).0.into_owned().into_bytes(),
+    };
+    // Files that were joined have marks in the middle, and DOS ends one with Ctrl-Z.
+    text.strip_suffix(b"\x1a").unwrap_or(&text).replace("\u{feff}", "").replace("\r\n", "\n").replace("\r", "\n")
 }

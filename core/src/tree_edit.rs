@@ -115,6 +115,10 @@ impl TreeEditor {
         self.trees.listing(tree)
     }
 
+    pub fn is_empty(&mut self) -> Result<bool> {
+        self.root.is_empty(&self.trees)
+    }
+
     /// Writes the edited folders and returns the root's id. Editing may go on from there.
     pub fn write(&mut self) -> Result<ObjectId> {
         self.root.write(&mut self.trees)

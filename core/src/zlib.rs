@@ -15,7 +15,7 @@ thread_local! {
 }
 
 /// Inflates the zlib stream at the start of `input`, which must give exactly `size` bytes.
-pub(crate) fn inflate(input: &[u8], size: u64) -> Result<Vec<u8>> {
+pub fn inflate(input: &[u8], size: u64) -> Result<Vec<u8>> {
     // The fast inner loop only runs while it has room for a longest match.
     const SLACK: usize = 260;
     let wrong_size = || Error::invalid(format!("compressed data does not hold the {size} bytes that it claims"));

@@ -1,11 +1,12 @@
 //! The formats that git-ferry reads into Git, one folder each.
 
 pub mod stream;
+mod svn;
 
 use git_ferry_core::convert::Importer;
 
 /// Every importer, in the order in which they are asked whether they know a source.
-pub const ALL: &[&dyn Importer] = &[&stream::Stream];
+pub const ALL: &[&dyn Importer] = &[&stream::Stream, &svn::Subversion];
 
 /// Property tests try the same cases on every run.
 #[cfg(test)]

@@ -1,7 +1,9 @@
 //! A folder to run things in, with the clock and the environment pinned.
 
+pub mod dump;
 pub mod odd_history;
 pub mod random_stream;
+pub mod subversion;
 
 use std::fs;
 use std::io::Write;
@@ -212,6 +214,19 @@ impl Place {
     pub fn open(&self) -> git_ferry_core::Repository {
         git_ferry_core::Repository::open(&self.path, &Default::default()).unwrap()
     }
+}
+
+/// The codes of a report's findings.
+pub fn codes(report: &serde_json::Value) -> Vec<&str> {
+    report["findings"].as_array().unwrap().iter().map(|finding| finding["code"].as_str().unwrap()).collect()
+}
+
+/// The places of one finding, a line each.
+#[track_caller]
+pub fn places(report: &serde_json::Value, code: &str) -> String {
+    let finding = report["findings"].as_array().unwrap().iter().find(|finding| finding["code"] == code);
+    let places = finding.unwrap_or_else(|| panic!("no {code} in {report:#}"))["places"].as_array().unwrap();
+    places.iter().map(|place| place.as_str().unwrap()).collect::<Vec<_>>().join("\n")
 }
 
 /// A commit with the message "change" and these lines after it.

@@ -1,41 +1,54 @@
-//! Git to Git: every ref, with every id kept.
+//! A Git repository as a source: every ref, with every id kept.
 
-use super::{Class, Report, Topic};
-use crate::error::{AtPath, Result};
+use super::{Class, GIT, HistoryWriter, Importer, Source, Topic};
+use crate::error::Result;
 use crate::files;
-use crate::id::ObjectId;
+use crate::id::{HashKind, ObjectId};
 use crate::object::Kind;
-use crate::progress::Progress;
-use crate::refs::{Expected, Target, Update};
-use crate::repack;
+use crate::repack::{self, inventory};
 use crate::repo::Repository;
 use crate::revision::History;
-use crate::writer::{PackSettings, PackWriter};
 
-const SHALLOW: Topic = Topic {
-    code: "shallow",
-    class: Class::Warning,
-    summary: "the source is a shallow clone, and so is the result",
-    option: None,
-};
+const SHALLOW: Topic = Topic::new("shallow", Class::Warning, "the source is a shallow clone, and so is the result");
 
-pub(super) fn clone(
-    source: &Repository,
-    target: &Repository,
-    report: &mut Report,
-    progress: &dyn Progress,
-) -> Result<()> {
-    let mut refs = source.refs().all()?;
-    refs.extend(source.refs().read(b"HEAD")?.map(|head| ("HEAD".into(), head)));
-    let tips: Vec<ObjectId> = refs.iter().filter_map(|(_, target)| target.object()).collect();
-    let mut writer = PackWriter::new(target.store(), PackSettings::of(target)?);
-    repack::copy(&History::stored(source)?, &tips, &mut writer, progress)?;
-    report.commits = writer.written(Kind::Commit);
-    if let Some(edge) = files::read_if_present(&source.common_dir().join("shallow"))? {
-        let path = target.git_dir().join("shallow");
-        std::fs::write(&path, edge).at_path(&path)?;
-        report.note(SHALLOW, "`git fetch --unshallow` in the source gets the rest of its history");
+pub(super) struct Git;
+
+impl Importer for Git {
+    fn name(&self) -> &'static str {
+        GIT
     }
-    let update = |(name, target): (_, Target)| Update { name, new: Some(target), expected: Expected::Anything };
-    target.refs().commit(&refs.into_iter().map(update).collect::<Vec<_>>(), "convert")
+
+    fn recognises(&self, source: &Source) -> bool {
+        // One that is broken is still ours to complain about.
+        source.folder().is_some_and(|folder| Repository::exists_at(folder).unwrap_or(true))
+    }
+
+    fn keeps_ids(&self) -> bool {
+        true
+    }
+
+    fn hash(&self, source: &Source) -> Result<HashKind> {
+        Ok(source.repository()?.hash())
+    }
+
+    fn import(&self, source: Source, history: &mut HistoryWriter<'_>) -> Result<()> {
+        let source = source.repository()?;
+        let mut refs = source.refs().all()?;
+        refs.extend(source.refs().read(b"HEAD")?.map(|head| ("HEAD".into(), head)));
+        let tips: Vec<ObjectId> = refs.iter().filter_map(|(_, target)| target.object()).collect();
+        let mut items = inventory::reachable(&History::stored(&source)?, &tips)?;
+        items
+            .iter()
+            .filter(|item| item.kind == Kind::Commit)
+            .for_each(|commit| history.map(commit.id.to_string().as_bytes(), commit.id));
+        items.retain(|item| !history.objects().has(item.id));
+        let progress = history.progress();
+        repack::feed(source.store(), items, 0, history.editor().writer(), progress)?;
+        if let Some(edge) = files::read_if_present(&source.common_dir().join("shallow"))? {
+            files::replace(&history.repo().git_dir().join("shallow"), |out| out.write_all(&edge))?;
+            history.report().note(SHALLOW, "`git fetch --unshallow` in the source gets the rest of its history");
+        }
+        refs.into_iter().for_each(|(name, target)| history.set_ref(name, target));
+        Ok(())
+    }
 }

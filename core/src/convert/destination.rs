@@ -1,4 +1,4 @@
-//! Where a conversion goes. It is made under another name, and never replaces anything.
+//! Where a conversion goes. Nothing that is there is ever replaced.
 
 use std::fs;
 use std::io::{self, BufWriter, Write};
@@ -6,23 +6,19 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 
-use super::{Class, Exporter, GIT, Registry, Report, Topic, is_pipe, unknown_format};
-use crate::error::{AtPath, Error, Result, printable};
+use super::job::Job;
+use super::state::{self, State};
+use super::{Exporter, GIT, Registry, is_pipe, unknown_format};
+use crate::error::{AtPath, Error, Result, printable, printable_path};
+use crate::files;
 use crate::id::HashKind;
-use crate::object::{Kind, Objects};
 use crate::repo::{OpenOptions, Repository};
-use crate::{files, platform, worktree};
 
 const BARE: &str = "bare";
 /// Endings that the command line reserves for formats, whether or not an exporter is registered.
 const RESERVED: [&str; 8] = ["bundle", "dump", "fi", "hg", "gz", "bz2", "xz", "zst"];
 
-const NOT_CHECKED_OUT: Topic = Topic {
-    code: "not-checked-out",
-    class: Class::Warning,
-    summary: "paths that are in the history but were not written to the work tree",
-    option: None,
-};
+const SCRATCH: &str = ".ferry-";
 
 pub(super) enum Destination<'a> {
     WorkTree,
@@ -60,16 +56,7 @@ impl<'a> Destination<'a> {
                 Err(needs_format("a repository cannot go to standard output".into()))
             };
         }
-        let is_free = path.symlink_metadata().is_err() || !is_file && path.is_dir() && files::list(path)?.is_empty();
-        if is_free { Ok(destination) } else { Err(occupied()).at_path(path) }
-    }
-
-    pub fn name(&self) -> &'static str {
-        match self {
-            Self::WorkTree => GIT,
-            Self::Bare => BARE,
-            Self::File(exporter) => exporter.name(),
-        }
+        if is_file && path.symlink_metadata().is_ok() { Err(occupied()).at_path(path) } else { Ok(destination) }
     }
 }
 
@@ -87,52 +74,107 @@ pub(super) fn write_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> Resu
         return fill(&mut io::stdout().lock());
     }
     fs::create_dir_all(files::folder_of(path)).at_path(path)?;
-    let mut file = files::temporary(files::folder_of(path), ".ferry-", 0o666)?;
+    let mut file = files::temporary(files::folder_of(path), SCRATCH, 0o666)?;
     fill(file.as_file_mut())?;
     file.as_file().sync_all().at_path(path)?;
     file.persist_noclobber(path).map(drop).map_err(|failure| failure.error).at_path(path)
 }
 
-/// A repository under construction. It is removed unless it is finished.
-pub(super) struct NewRepository {
+/// A repository that is removed when it is dropped.
+pub(super) struct Scratch {
     repo: Repository,
-    top: PathBuf,
-    _scratch: TempDir,
+    _folder: TempDir,
 }
 
-impl NewRepository {
-    pub fn beside(destination: &Path, is_bare: bool, hash: HashKind, options: &OpenOptions) -> Result<Self> {
-        let folder = match destination {
-            _ if is_pipe(destination) => &std::env::temp_dir(),
-            // It may be a mount point, or the current folder.
-            _ if destination.is_dir() => destination,
-            _ => files::folder_of(destination),
-        };
-        let scratch =
-            fs::create_dir_all(folder).and_then(|()| TempDir::with_prefix_in(".ferry-", folder)).at_path(folder)?;
-        let top = scratch.path().join("new");
-        Ok(Self { repo: Repository::create(&top, is_bare, hash, options)?, top, _scratch: scratch })
+fn scratch_folder(parent: &Path) -> Result<TempDir> {
+    fs::create_dir_all(parent).and_then(|()| TempDir::with_prefix_in(SCRATCH, parent)).at_path(parent)
+}
+
+impl Scratch {
+    pub fn new(parent: &Path, hash: HashKind, options: &OpenOptions) -> Result<Self> {
+        let folder = scratch_folder(parent)?;
+        Ok(Self { repo: Repository::create(folder.path(), true, hash, options)?, _folder: folder })
+    }
+
+    /// On the disk that the file goes to, since the temporary folder may be small.
+    pub fn beside(file: &Path, hash: HashKind, options: &OpenOptions) -> Result<Self> {
+        if is_pipe(file) {
+            Self::new(&std::env::temp_dir(), hash, options)
+        } else {
+            Self::new(files::folder_of(file), hash, options)
+        }
+    }
+
+    /// One that sees the objects of `lender`.
+    pub fn borrowing(lender: &Repository, options: &OpenOptions) -> Result<Self> {
+        let Self { repo, _folder } = Self::new(&std::env::temp_dir(), lender.hash(), options)?;
+        let mut line = Vec::new();
+        crate::quote::Quoting::KeepHighBytes.write(lender.store().folder().as_os_str().as_encoded_bytes(), &mut line);
+        files::replace(&repo.store().folder().join("info/alternates"), |out| out.write_all(&line))?;
+        Ok(Self { repo: Repository::open(repo.git_dir(), options)?, _folder })
     }
 
     pub fn repo(&self) -> &Repository {
         &self.repo
     }
+}
 
-    /// Checks out `HEAD` unless the repository is bare, and moves it into place.
-    pub fn finish(self, destination: &Path, report: &mut Report) -> Result<()> {
-        if let Some(head) = self.repo.work_tree().map_or(Ok(None), |_| self.repo.refs().resolve(b"HEAD"))? {
-            for skipped in worktree::check_out(&self.repo, self.repo.store().peel(head, Some(Kind::Tree))?.0)? {
-                report.note(NOT_CHECKED_OUT, format!("{}: {}", printable(skipped.path), skipped.reason));
+/// The repository that a conversion writes to, locked.
+pub(super) struct Site {
+    pub repo: Repository,
+    pub state: State,
+    /// What this run created.
+    created: Vec<PathBuf>,
+    _lock: fs::File,
+}
+
+impl Site {
+    /// Creates the repository, or opens the one that an earlier run of the same conversion made.
+    pub fn claim(path: &Path, is_bare: bool, hash: HashKind, job: &Job<'_>) -> Result<Self> {
+        let is_leftover = |path: &PathBuf| files::name_of(path).starts_with(SCRATCH.as_bytes());
+        let is_free = path.symlink_metadata().is_err() || path.is_dir() && files::list(path)?.iter().all(is_leftover);
+        let created = if is_free { create(path, is_bare, hash, job)? } else { Vec::new() };
+        if !Repository::exists_at(path).unwrap_or(false) {
+            return Err(occupied()).at_path(path);
+        }
+        let repo = Repository::open(path, job.open)?;
+        let open_state = || State::open(&repo)?.ok_or_else(occupied).at_path(path);
+        let _lock = open_state().and_then(|_| State::lock(&repo))?;
+        let state = open_state()?;
+        if state.record.from != job.importer.name() || repo.hash() != hash {
+            return Err(occupied().at(format!("it was converted from a {} source", printable(&state.record.from))))
+                .at_path(path);
+        }
+        if let Some(key) = state.plan(&job.known)?.and_then(|earlier| job.plan.conflict(&earlier, &job.known)) {
+            let error =
+                Error::refused(format!("the plan has changed: '{key}' is not as it was when this conversion began"));
+            let earlier = printable_path(&state::folder(&repo).join("plan.toml"));
+            return Err(error.with_hint(format!("go on with --plan {earlier}, or convert into a new destination")))
+                .at_path(path);
+        }
+        state.sweep(&repo)?;
+        Ok(Self { repo, state, created, _lock })
+    }
+
+    /// After a failure, removes a new repository unless it holds work to go on from.
+    pub fn abandon(&self) {
+        if !self.state.has_source() {
+            for path in &self.created {
+                let _ = fs::remove_dir_all(path).or_else(|_| fs::remove_file(path));
             }
         }
-        if destination.is_dir() {
-            files::list(&self.top)?
-                .iter()
-                .try_for_each(|path| fs::rename(path, destination.join(path.file_name().unwrap_or_default())))
-        } else {
-            fs::rename(&self.top, destination)
-        }
-        .and_then(|()| platform::sync_folder(files::folder_of(destination)))
-        .at_path(destination)
     }
+}
+
+/// Lays the repository out under another name, so that it never exists without its state.
+fn create(path: &Path, is_bare: bool, hash: HashKind, job: &Job<'_>) -> Result<Vec<PathBuf>> {
+    // A folder that exists may be a mount point, or the current one, so it is filled rather than replaced.
+    let is_filled = path.is_dir();
+    let scratch = scratch_folder(if is_filled { path } else { files::folder_of(path) })?;
+    let top = scratch.path().join("new");
+    State::create(&Repository::create(&top, is_bare, hash, job.open)?, job.importer.name())?;
+    let inside = |from: PathBuf| (path.join(from.file_name().unwrap_or_default()), from);
+    let moves =
+        if is_filled { files::list(&top)?.into_iter().map(inside).collect() } else { vec![(path.to_owned(), top)] };
+    moves.into_iter().map(|(to, from)| fs::rename(from, &to).at_path(path).map(|()| to)).collect()
 }

@@ -1,20 +1,44 @@
-//! From any source to any target, through the store.
+//! From any source to any target, through the store: inspect, convert, verify.
 //!
-//! An importer only writes to a repository and an exporter only reads from one. Where neither end is
+//! An importer only writes a history and an exporter only reads a repository. Where neither end is
 //! Git, a scratch repository stands between them.
+//!
+//! Every run derives the whole result from the whole source, or from what its converter saved of it.
+//! So a run that continues gives the ids of a single run, and can see if it would change an earlier one.
 
+mod audit;
+mod authors;
 mod clone;
 mod destination;
+mod hazards;
+mod history;
+mod job;
+mod map;
+mod message;
+mod people;
+mod plan;
+mod publish;
+mod ref_names;
 mod report;
 mod source;
+mod state;
+mod verify;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use self::destination::{Destination, NewRepository};
-pub use self::report::{Class, Finding, Report, Topic};
+pub use self::audit::{Auditor, Comparison, EachChild, Proof, SourceFile, SourceTree};
+use self::destination::{Destination, Scratch, Site};
+pub use self::history::{Description, HistoryWriter, RefKind, Stamp};
+use self::job::Job;
+pub use self::map::RevisionMap;
+pub use self::message::References;
+pub use self::plan::{COMMON_SETTINGS, Plan, Setting, Shape};
+pub use self::report::{AuthorUse, Class, Finding, Report, Topic};
 pub use self::source::Source;
-use crate::error::{Error, Result};
+use self::state::State;
+pub use self::verify::Verdict;
+use crate::error::{AtPath, Error, Result};
 use crate::id::HashKind;
 use crate::progress::Progress;
 use crate::repo::{OpenOptions, Repository};
@@ -28,13 +52,23 @@ pub trait Importer: Sync {
 
     fn recognises(&self, source: &Source) -> bool;
 
+    /// Writes the source's objects, and asks for its refs.
+    fn import(&self, source: Source, history: &mut HistoryWriter<'_>) -> Result<()>;
+
+    /// Its own flags and plan keys.
+    fn settings(&self) -> &'static [Setting] {
+        &[]
+    }
+
+    /// Whether the source holds Git's own objects, to which authors files and the like do not apply.
+    fn keeps_ids(&self) -> bool {
+        false
+    }
+
     /// The hash that the new repository needs.
     fn hash(&self, _source: &Source) -> Result<HashKind> {
         Ok(HashKind::Sha1)
     }
-
-    /// Fills the empty `repo` with objects and refs.
-    fn import(&self, source: Source, repo: &Repository, report: &mut Report, progress: &dyn Progress) -> Result<()>;
 }
 
 /// A format that goes out.
@@ -61,88 +95,97 @@ pub struct Registry<'a> {
     pub exporters: &'a [&'a dyn Exporter],
 }
 
-#[derive(Clone, Debug)]
+/// A source, and how it is to be converted.
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Conversion {
     pub source: PathBuf,
-    pub destination: PathBuf,
     /// Overrides what the source's content says.
     pub from: Option<String>,
     /// Overrides what the destination's name says.
     pub to: Option<String>,
+    pub plan_file: Option<PathBuf>,
+    /// These override the plan file.
+    pub flags: Plan,
     pub open: OpenOptions,
 }
 
+/// What a conversion would do, and the files from which a user can change that.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Inspection {
+    pub report: Report,
+    pub plan_file: String,
+    pub authors_file: String,
+}
+
 impl Conversion {
-    pub fn new(source: impl Into<PathBuf>, destination: impl Into<PathBuf>) -> Self {
-        Self {
-            source: source.into(),
-            destination: destination.into(),
-            from: None,
-            to: None,
-            open: OpenOptions::default(),
-        }
+    pub fn of(source: impl Into<PathBuf>) -> Self {
+        Self { source: source.into(), ..Self::default() }
     }
 
-    /// The destination appears complete, or not at all.
-    pub fn run(&self, registry: Registry<'_>, progress: &dyn Progress) -> Result<Report> {
-        let destination = Destination::choose(&self.destination, self.to.as_deref(), registry)?;
-        let source = Source::open(&self.source)?;
-        let importer = self.choose_importer(&source, registry)?;
-        let mut report =
-            Report { from: importer.map_or(GIT, Importer::name), to: destination.name(), ..Report::default() };
-        let is_bare = !matches!(destination, Destination::WorkTree);
-        let (existing, new);
-        let repo = match (importer, &destination) {
-            (None, Destination::File(_)) => {
-                (existing, new) = (Repository::open(&self.source, &self.open)?, None);
-                &existing
-            }
-            (None, _) => {
-                existing = Repository::open(&self.source, &self.open)?;
-                new = Some(NewRepository::beside(&self.destination, is_bare, existing.hash(), &self.open)?);
-                let repo = new.as_ref().map_or(&existing, NewRepository::repo);
-                clone::clone(&existing, repo, &mut report, progress)?;
-                repo
-            }
-            (Some(importer), _) => {
-                let (name, hash) = (source.name(), importer.hash(&source)?);
-                new = Some(NewRepository::beside(&self.destination, is_bare, hash, &self.open)?);
-                let repo = new.as_ref().map(NewRepository::repo).expect("just made");
-                importer.import(source, repo, &mut report, progress).map_err(|error| error.at(name))?;
-                repo
-            }
+    /// Converts the source without keeping the result. The plan file names `authors_file`, if given.
+    pub fn inspect(
+        &self,
+        authors_file: Option<&Path>,
+        registry: Registry<'_>,
+        progress: &dyn Progress,
+    ) -> Result<Inspection> {
+        let (job, source) = Job::new(self, registry, progress)?;
+        let scratch = Scratch::new(&std::env::temp_dir(), job.importer.hash(&source)?, &self.open)?;
+        let mut history = HistoryWriter::new(scratch.repo(), &job, None)?;
+        job.import(source, &mut history)?;
+        let mut plan = job.plan.clone();
+        if let Some(path) = authors_file.or(job.plan.text(plan::AUTHORS).map(Path::new)) {
+            plan.set(plan::AUTHORS.key, vec![std::path::absolute(path).at_path(path)?.to_string_lossy().into_owned()]);
+        }
+        let plan_file = plan.to_file(&job.known, &history.report.source);
+        Ok(Inspection { plan_file, authors_file: history.people.met().to_file(), report: history.report })
+    }
+
+    /// Makes `destination`, or continues the conversion that made it.
+    pub fn convert(&self, destination: &Path, registry: Registry<'_>, progress: &dyn Progress) -> Result<Report> {
+        let kind = Destination::choose(destination, self.to.as_deref(), registry)?;
+        let (job, source) = Job::new(self, registry, progress)?;
+        let hash = job.importer.hash(&source)?;
+        let Destination::File(exporter) = kind else {
+            let site = Site::claim(destination, matches!(kind, Destination::Bare), hash, &job)?;
+            return fill(&job, source, &site.repo, &site.state).inspect_err(|_| site.abandon());
         };
-        for (name, _) in repo.refs().all()? {
-            report.branches += u64::from(name.starts_with(b"refs/heads/"));
-            report.tags += u64::from(name.starts_with(b"refs/tags/"));
-        }
-        if let Destination::File(exporter) = destination {
-            destination::write_file(&self.destination, |out| exporter.export(repo, out, &mut report, progress))?;
-        } else if let Some(new) = new {
-            new.finish(&self.destination, &mut report)?;
-        }
+        let (existing, scratch);
+        let (repo, mut report) = if job.importer.name() == GIT {
+            existing = source.repository()?;
+            let mut report = job.report.clone();
+            existing.refs().all()?.iter().for_each(|(name, _)| report.list_ref(name));
+            (&existing, report)
+        } else {
+            scratch = Scratch::beside(destination, hash, &self.open)?;
+            let state = State::create(scratch.repo(), job.importer.name())?;
+            (scratch.repo(), fill(&job, source, scratch.repo(), &state)?)
+        };
+        destination::write_file(destination, |out| exporter.export(repo, out, &mut report, progress))?;
+        report.new_commits = report.commits;
         Ok(report)
     }
 
-    /// `None` for a Git repository.
-    fn choose_importer<'a>(&self, source: &Source, registry: Registry<'a>) -> Result<Option<&'a dyn Importer>> {
-        let mut importers = registry.importers.iter().copied();
-        let known =
-            || std::iter::once(GIT).chain(registry.importers.iter().map(|it| it.name())).collect::<Vec<_>>().join(", ");
-        match self.from.as_deref() {
-            Some(GIT) => Ok(None),
-            Some(name) => importers
-                .find(|importer| importer.name() == name)
-                .map(Some)
-                .ok_or_else(|| unknown_format("--from", name, &known())),
-            None if source.folder().map_or(Ok(false), Repository::exists_at)? => Ok(None),
-            None => importers.find(|importer| importer.recognises(source)).map(Some).ok_or_else(|| {
-                Error::invalid(format!("cannot tell what {} is", source.name()))
-                    .with_hint(format!("name its format with --from: {}", known()))
-            }),
+    /// Compares `destination` with the source. Without a plan of its own, it follows the one stored there.
+    pub fn verify(&self, destination: &Path, registry: Registry<'_>, progress: &dyn Progress) -> Result<Verdict> {
+        let repo = Repository::open(destination, &self.open)?;
+        let (mut job, source) = Job::new(self, registry, progress)?;
+        if let Some(state) =
+            State::open(&repo)?.filter(|state| job.plan.is_empty() && state.record.from == job.importer.name())
+        {
+            job.follow(state.plan(&job.known)?.unwrap_or_default())?;
         }
+        verify::verify(&job, source, &repo)
     }
+}
+
+fn fill(job: &Job<'_>, source: Source, repo: &Repository, state: &State) -> Result<Report> {
+    let mut history = HistoryWriter::new(repo, job, Some(state))?;
+    job.import(source, &mut history)?;
+    publish::publish(&mut history, state, || state.save_plan(&job.plan, &job.authors, &job.known))?;
+    Ok(history.report)
 }
 
 fn unknown_format(flag: &str, name: &str, known: &str) -> Error {

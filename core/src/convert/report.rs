@@ -1,4 +1,4 @@
-//! What a conversion lost, repaired or renamed, each with its place.
+//! What a conversion made, and what it lost, repaired or renamed, each with its place.
 
 use serde::Serialize;
 
@@ -16,6 +16,7 @@ pub enum Class {
 
 /// A kind of finding. A converter declares its own as constants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct Topic {
     /// Stable, for programs that read the report.
     pub code: &'static str,
@@ -23,6 +24,16 @@ pub struct Topic {
     pub summary: &'static str,
     /// The option that changes it.
     pub option: Option<&'static str>,
+}
+
+impl Topic {
+    pub const fn new(code: &'static str, class: Class, summary: &'static str) -> Self {
+        Self { code, class, summary, option: None }
+    }
+
+    pub const fn changed_by(self, option: &'static str) -> Self {
+        Self { option: Some(option), ..self }
+    }
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -33,23 +44,55 @@ pub struct Finding {
     pub places: Vec<String>,
 }
 
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct AuthorUse {
+    pub login: String,
+    pub identity: String,
+    pub commits: u64,
+    /// The authors file has a line for it.
+    pub mapped: bool,
+}
+
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Report {
     pub from: &'static str,
-    pub to: &'static str,
+    /// What the converter found the source to be: its version, its layout.
+    pub source: Vec<String>,
+    /// Of the file or the folder, where that can be told.
+    pub source_bytes: Option<u64>,
     pub commits: u64,
-    pub branches: u64,
-    pub tags: u64,
+    /// Those that no earlier run had made.
+    pub new_commits: u64,
+    pub branches: Vec<String>,
+    pub tags: Vec<String>,
+    /// Full names, such as those under `refs/deleted/`.
+    pub other_refs: Vec<String>,
+    pub authors: Vec<AuthorUse>,
     pub findings: Vec<Finding>,
 }
 
 impl Report {
     /// `place` says where, and is already safe to print.
     pub fn note(&mut self, topic: Topic, place: impl Into<String>) {
+        let place = place.into();
         match self.findings.iter_mut().find(|finding| finding.topic.code == topic.code) {
-            Some(finding) => finding.places.push(place.into()),
-            None => self.findings.push(Finding { topic, places: vec![place.into()] }),
+            Some(finding) if finding.places.last() == Some(&place) => {}
+            Some(finding) => finding.places.push(place),
+            None => self.findings.push(Finding { topic, places: vec![place] }),
         }
+    }
+
+    pub(super) fn list_ref(&mut self, name: &[u8]) {
+        let lists = [("refs/heads/", &mut self.branches), ("refs/tags/", &mut self.tags), ("", &mut self.other_refs)];
+        let found = lists.into_iter().find_map(|(space, list)| Some((name.strip_prefix(space.as_bytes())?, list)));
+        if let Some((name, list)) = found.filter(|_| name != b"HEAD") {
+            list.push(crate::printable(name));
+        }
+    }
+
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).unwrap_or_default() + "\n"
     }
 }

@@ -1,10 +1,11 @@
-//! What is being converted: a folder, or bytes from a file or a pipe, through any compression.
+//! What is being converted: a folder, a URL, or bytes from a file or a pipe, through any compression.
 
 use std::fs::File;
 use std::io::{self, BufReader, Cursor, Read};
 use std::path::{Path, PathBuf};
 
-use crate::error::{AtPath, Error, Result, printable_path};
+use crate::error::{AtPath, Error, Result, printable, printable_path};
+use crate::repo::{OpenOptions, Repository};
 
 /// How much of the content a converter sees when it is asked whether it knows the format.
 const PREVIEW: u64 = 64 << 10;
@@ -17,15 +18,17 @@ pub struct Source {
     /// What follows the preview. A folder has none.
     rest: Option<Reader>,
     size: Option<u64>,
+    options: OpenOptions,
 }
 
 impl Source {
     /// `-` is standard input.
-    pub fn open(path: &Path) -> Result<Self> {
-        let mut source = Self { path: path.to_owned(), preview: Vec::new(), rest: None, size: None };
+    pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Self> {
+        let mut source =
+            Self { path: path.to_owned(), preview: Vec::new(), rest: None, size: None, options: options.clone() };
         let mut reader: Reader = if path == Path::new("-") {
             Box::new(io::stdin())
-        } else if path.is_dir() {
+        } else if path.is_dir() || source.url().is_some() {
             return Ok(source);
         } else {
             let file = File::open(path).at_path(path)?;
@@ -43,13 +46,46 @@ impl Source {
         Ok(source)
     }
 
-    /// How messages call it.
+    /// How messages call it. A URL loses any password.
     pub fn name(&self) -> String {
-        if self.path == Path::new("-") { "standard input".into() } else { printable_path(&self.path) }
+        match self.url().and_then(|url| url.split_once("://")) {
+            Some((scheme, rest)) => {
+                let host = rest[..rest.find('/').unwrap_or(rest.len())].rfind('@').map_or(0, |at| at + 1);
+                printable(format!("{scheme}://{}", &rest[host..]))
+            }
+            None if super::is_pipe(&self.path) => "standard input".into(),
+            None => printable_path(&self.path),
+        }
+    }
+
+    pub fn url(&self) -> Option<&str> {
+        let is_scheme = |scheme: &str| {
+            scheme.starts_with(char::is_alphabetic)
+                && scheme.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '+')
+        };
+        self.path.to_str().filter(|text| text.split_once("://").is_some_and(|(scheme, _)| is_scheme(scheme)))
     }
 
     pub fn folder(&self) -> Option<&Path> {
-        self.rest.is_none().then_some(&self.path)
+        (self.rest.is_none() && self.url().is_none()).then_some(&self.path)
+    }
+
+    pub(super) fn repository(&self) -> Result<Repository> {
+        Repository::open(&self.path, &self.options)
+    }
+
+    /// What the file or the folder takes on disk.
+    pub(super) fn stored_size(&self) -> Option<u64> {
+        let (mut total, mut paths) =
+            (0, vec![self.path.canonicalize().ok().filter(|path| path.is_file() || path.is_dir())?]);
+        while let Some(path) = paths.pop() {
+            let metadata = path.symlink_metadata().ok();
+            match metadata {
+                Some(metadata) if metadata.is_dir() => paths.extend(crate::files::list(&path).unwrap_or_default()),
+                _ => total += metadata.map_or(0, |metadata| metadata.len()),
+            }
+        }
+        Some(total)
     }
 
     /// The start of the content, decompressed. Empty for a folder.

@@ -9,7 +9,7 @@ pub(crate) use encode::encode;
 
 /// How many bytes are equal at the start.
 #[inline]
-pub(crate) fn common_prefix(left: &[u8], right: &[u8]) -> usize {
+pub fn common_prefix(left: &[u8], right: &[u8]) -> usize {
     let blocks = left.as_chunks::<32>().0.iter().zip(right.as_chunks::<32>().0);
     let mut at = 32 * blocks.take_while(|(left, right)| left == right).count();
     while let (Some(left), Some(right)) = (left[at..].first_chunk(), right[at..].first_chunk()) {
@@ -24,7 +24,7 @@ pub(crate) fn common_prefix(left: &[u8], right: &[u8]) -> usize {
 
 /// How many bytes are equal at the end.
 #[inline]
-fn common_suffix(left: &[u8], right: &[u8]) -> usize {
+pub fn common_suffix(left: &[u8], right: &[u8]) -> usize {
     let blocks = left.as_rchunks::<32>().1.iter().rev().zip(right.as_rchunks::<32>().1.iter().rev());
     let whole = 32 * blocks.take_while(|(left, right)| left == right).count();
     let rest = left[..left.len() - whole].iter().rev().zip(right[..right.len() - whole].iter().rev());

@@ -23,9 +23,9 @@ use crate::id::{HashKind, ObjectId};
 pub type Bytes = Arc<Vec<u8>>;
 
 /// The deepest folder nesting that is followed. Git stops at the same depth.
-pub(crate) const MAX_TREE_DEPTH: usize = 2048;
+pub const MAX_TREE_DEPTH: usize = 2048;
 
-pub(crate) fn check_tree_depth(depth: usize) -> Result<()> {
+pub fn check_tree_depth(depth: usize) -> Result<()> {
     if depth > MAX_TREE_DEPTH {
         return Err(Error::refused(format!("folders are nested more than {MAX_TREE_DEPTH} deep")));
     }
@@ -102,6 +102,11 @@ pub trait Objects {
         self.find(id)?.ok_or_else(|| missing_object(id))
     }
 
+    /// Cheaper than reading the object, where that can be.
+    fn kind(&self, id: ObjectId) -> Result<Kind> {
+        Ok(self.object(id)?.kind)
+    }
+
     /// The content of an object that must be of this `kind`.
     fn read(&self, id: ObjectId, kind: Kind) -> Result<Bytes> {
         let object = self.object(id)?;
@@ -119,12 +124,12 @@ pub trait Objects {
         let mut id = start;
         while !passed.contains(&id) {
             passed.push(id);
-            let Object { kind, data } = self.object(id)?;
+            let (kind, data) = (self.kind(id)?, || self.object(id).map(|object| object.data));
             let place = |error: Error| error.at(format!("{kind} {id}"));
             id = match (kind, wanted) {
                 _ if wanted == Some(kind) => return Ok((id, kind)),
-                (Kind::Tag, _) => Tag::parse(&data, id.hash_kind()).map_err(place)?.target,
-                (Kind::Commit, Some(Kind::Tree)) => Commit::parse(&data, id.hash_kind()).map_err(place)?.tree,
+                (Kind::Tag, _) => Tag::parse(&data()?, id.hash_kind()).map_err(place)?.target,
+                (Kind::Commit, Some(Kind::Tree)) => Commit::parse(&data()?, id.hash_kind()).map_err(place)?.tree,
                 _ => return expect_kind(id, kind, wanted.unwrap_or(kind)).map(|()| (id, kind)),
             };
         }

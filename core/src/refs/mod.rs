@@ -31,6 +31,15 @@ impl Target {
     }
 }
 
+impl std::fmt::Display for Target {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Object(id) => id.fmt(out),
+            Self::Symbolic(name) => out.write_str(&printable(name)),
+        }
+    }
+}
+
 /// What a ref must be for an update to go ahead.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Expected {

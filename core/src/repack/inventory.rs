@@ -15,8 +15,9 @@ use crate::parallel::map_ahead;
 use crate::revision::{History, Selection, Step, Tip, Walk};
 use crate::store::Store;
 
-pub(super) struct Item {
+pub(crate) struct Item {
     pub id: ObjectId,
+    pub kind: Kind,
     /// What stood at its path in the parents of its commit.
     replaced: Vec<ObjectId>,
     /// Hashes of its path and of its file name.
@@ -27,12 +28,12 @@ impl Item {
     pub fn new(id: ObjectId, kind: Kind, path: &[u8]) -> Self {
         let name = path.rsplit_str("/").next().unwrap_or_default();
         let keys = [(0, path), (1, name)].map(|key| FixedState::default().hash_one((kind, key)));
-        Self { id, replaced: Vec::new(), keys }
+        Self { id, kind, replaced: Vec::new(), keys }
     }
 }
 
 /// Everything that `tips` reach, once each. A base always comes before what it may be a base for.
-pub(super) fn reachable(history: &History<'_>, tips: &[ObjectId]) -> Result<Vec<Item>> {
+pub(crate) fn reachable(history: &History<'_>, tips: &[ObjectId]) -> Result<Vec<Item>> {
     let store = history.store();
     let selection = Selection::of(tips.iter().map(|&id| Tip { name: "".into(), id, is_excluded: false }).collect());
     let steps = Walk::new(history, &selection, |_| true)?.steps(|_| false)?;

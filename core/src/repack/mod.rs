@@ -3,7 +3,7 @@
 //! No object is dropped, reachable or not, and nothing is deleted before the new pack has been read
 //! back and every id in it proven.
 
-mod inventory;
+pub(crate) mod inventory;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -18,13 +18,13 @@ use crate::error::{AtPath, Error, Result};
 use crate::files;
 use crate::fsck::integrity;
 use crate::id::ObjectId;
-use crate::object::{Kind, Object, missing_object};
+use crate::object::{Kind, missing_object};
 use crate::pack::Pack;
 use crate::progress::{Progress, Unit};
 use crate::repo::Repository;
 use crate::revision::History;
 use crate::store::{Location, Store, loose};
-use crate::writer::{Hashed, PackSettings, PackWriter};
+use crate::writer::{PackSettings, PackWriter};
 
 /// A pack with one of these beside it has a meaning that merging it would lose.
 const KEEPS_PACK: [&str; 3] = ["keep", "promisor", "mtimes"];
@@ -47,7 +47,8 @@ pub fn repack(repo: &Repository, settings: PackSettings, window: usize, progress
         pack.path.parent() == Some(&store.folder().join("pack"))
             && !KEEPS_PACK.iter().any(|mark| pack.path.with_extension(mark).exists())
     };
-    let packs: Vec<Arc<Pack>> = store.packs().into_iter().filter(is_replaceable).collect();
+    let all_packs = store.packs();
+    let packs: Vec<Arc<Pack>> = all_packs.iter().filter(|pack| is_replaceable(pack)).cloned().collect();
     let loose_ids = loose::all_ids(store.folder(), hash)?;
     let loose_paths: Vec<PathBuf> = loose_ids.iter().map(|&id| loose::path(store.folder(), id)).collect();
     let packed_ids = packs.iter().flat_map(|pack| (0..pack.index.len()).map(|position| pack.index.id(position)));
@@ -57,9 +58,10 @@ pub fn repack(repo: &Repository, settings: PackSettings, window: usize, progress
 
     let mut writer = PackWriter::rewriting(store, settings);
     feed(store, in_order_of_history(repo, ids.clone())?, window, &mut writer, progress)?;
+    writer.flush()?;
     let Some(path) = writer.packs().first() else { return Ok(outcome) };
     let new = Arc::new(Pack::open(path, hash)?.ok_or_else(|| Error::missing("the new pack has gone")).at_path(path)?);
-    let is_fresh = packs.iter().all(|old| old.path != new.path);
+    let is_fresh = all_packs.iter().all(|old| old.path != new.path);
     if packs.len() == 1 && loose_paths.is_empty() && size_of(path) >= bytes_before {
         return if is_fresh { remove_pack(path) } else { Ok(()) }.map(|()| outcome);
     }
@@ -76,16 +78,6 @@ pub fn repack(repo: &Repository, settings: PackSettings, window: usize, progress
     list_packs_for_web_servers(store)?;
     outcome.bytes_after = size_of(path);
     Ok(outcome)
-}
-
-/// Writes everything that `tips` reach in `history` into another store.
-pub(crate) fn copy(
-    history: &History<'_>,
-    tips: &[ObjectId],
-    writer: &mut PackWriter,
-    progress: &dyn Progress,
-) -> Result<()> {
-    feed(history.store(), inventory::reachable(history, tips)?, 0, writer, progress)
 }
 
 fn size_of(path: &Path) -> u64 {
@@ -108,7 +100,8 @@ fn in_order_of_history(repo: &Repository, mut ids: HashSet<ObjectId>) -> Result<
     Ok(items)
 }
 
-fn feed(
+/// Writes `items` of `store`, each tried against what it replaced and a `window` of others.
+pub(crate) fn feed(
     store: &Store,
     items: Vec<Item>,
     window: usize,
@@ -125,19 +118,12 @@ fn feed(
                 (item, Some(id))
             }),
         ) {
-            let (id, content) = (item.id, content.ok_or_else(|| missing_object(item.id))??);
-            let (kind, size) = (content.kind, content.size);
-            if kind == Kind::Blob && writer.settings().is_large(size) {
-                crate::store::check_id(id, content.with_reader(|reader| writer.write_large(size, reader))?)?;
-            } else {
-                let object = Object { kind, data: content.into_bytes()? };
-                writer.write_hashed(Hashed::proven(id, object), &window.advance(item))?;
-            }
+            let content = content.ok_or_else(|| missing_object(item.id))??;
+            writer.copy(content, &window.advance(item))?;
             progress.advance(1);
         }
-        Ok::<(), Error>(())
-    })?;
-    writer.flush()
+        Ok(())
+    })
 }
 
 fn prove(store: &Store, pack: &Arc<Pack>, ids: &HashSet<ObjectId>, progress: &dyn Progress) -> Result<()> {
@@ -155,7 +141,7 @@ fn prove(store: &Store, pack: &Arc<Pack>, ids: &HashSet<ObjectId>, progress: &dy
 }
 
 /// The index goes first, so that no reader finds an index without its pack.
-fn remove_pack(path: &Path) -> Result<()> {
+pub(crate) fn remove_pack(path: &Path) -> Result<()> {
     ["idx", "pack", "rev", "bitmap"]
         .iter()
         .try_for_each(|extension| files::remove_if_present(&path.with_extension(extension)))

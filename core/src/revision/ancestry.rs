@@ -20,7 +20,10 @@ impl History<'_> {
         loop {
             for id in next {
                 if seen.insert(id) && enters(id) {
-                    let summary = self.summary(id)?;
+                    let summary = self
+                        .searched
+                        .get(&id)
+                        .map_or_else(|| self.summary(id).inspect(|it| self.searched.insert(id, it.clone(), 128)), Ok)?;
                     queue.push((summary.time, std::cmp::Reverse(seen.len()), id, summary.parents));
                 }
             }

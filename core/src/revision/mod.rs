@@ -14,6 +14,7 @@ use foldhash::HashMap;
 
 pub use self::selection::{Selection, Tip};
 pub use self::walk::{Step, Walk};
+use crate::cache::Cache;
 use crate::error::{AtPath, Error, Result};
 use crate::files;
 use crate::id::ObjectId;
@@ -21,15 +22,20 @@ use crate::object::{Commit, Ident, Kind, Objects};
 use crate::repo::Repository;
 use crate::store::Store;
 
+const SEARCHED_BYTES: usize = 64 << 20;
+
 /// A repository's commit graph.
 pub struct History<'r> {
     repo: &'r Repository,
     store: Store,
     /// Commits whose parents are overridden, by a graft or by the edge of a shallow clone.
     grafts: HashMap<ObjectId, Vec<ObjectId>>,
+    /// For searches, since one is often made for each of many refs.
+    searched: Cache<ObjectId, Summary>,
 }
 
 /// What a walk needs of a commit.
+#[derive(Clone)]
 struct Summary {
     tree: ObjectId,
     parents: Vec<ObjectId>,
@@ -39,7 +45,12 @@ struct Summary {
 impl<'r> History<'r> {
     /// History as it is stored. Only the edge of a shallow clone is respected.
     pub fn stored(repo: &'r Repository) -> Result<Self> {
-        Ok(Self { repo, store: repo.store().clone(), grafts: read_grafts(repo, "shallow")? })
+        Ok(Self {
+            repo,
+            store: repo.store().clone(),
+            grafts: read_grafts(repo, "shallow")?,
+            searched: Cache::new(SEARCHED_BYTES),
+        })
     }
 
     /// History as Git shows it: with grafts, and with `refs/replace/` unless that is turned off.
@@ -57,7 +68,12 @@ impl<'r> History<'r> {
                 }
             }
         }
-        Ok(Self { repo, store: repo.store().with_replacements(replacements), grafts })
+        Ok(Self {
+            repo,
+            store: repo.store().with_replacements(replacements),
+            grafts,
+            searched: Cache::new(SEARCHED_BYTES),
+        })
     }
 
     pub fn repo(&self) -> &'r Repository {

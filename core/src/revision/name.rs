@@ -65,9 +65,9 @@ impl History<'_> {
                 self.find_message(&commits, pattern)
             }
             ([b':', stage @ b'0'..=b'3', b':', path @ ..], _) => {
-                crate::worktree::staged(self.repo, &self.full_path(path), stage - b'0')
+                crate::worktree::index::staged(self.repo, &self.full_path(path), stage - b'0')
             }
-            ([b':', path @ ..], _) => crate::worktree::staged(self.repo, &self.full_path(path), 0),
+            ([b':', path @ ..], _) => crate::worktree::index::staged(self.repo, &self.full_path(path), 0),
             (_, Some(colon)) => match self.resolve_suffixed(&name[..colon], Some(Kind::Tree))? {
                 Some(id) => self.in_tree(id, &self.full_path(&name[colon + 1..])),
                 None => Ok(None),
@@ -105,7 +105,7 @@ impl History<'_> {
                 Ok(Some(id))
             }
             Suffix::Braces(b"") => Ok(Some(self.store.peel(id, None)?.0)),
-            Suffix::Braces(b"object") => self.store.kind_of(id).map(|_| Some(id)),
+            Suffix::Braces(b"object") => self.store.kind(id).map(|_| Some(id)),
             Suffix::Braces([b'/', pattern @ ..]) => self.find_message(&[self.peel_to_commit(id)?], pattern),
             Suffix::Braces(kind) => {
                 Kind::from_name(kind).map(|kind| Ok(self.store.peel(id, Some(kind))?.0)).transpose()

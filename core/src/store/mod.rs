@@ -124,6 +124,13 @@ impl Store {
         self.with_packs(|packs| packs.open.iter().any(|pack| pack.index.search(id).is_ok()))
     }
 
+    /// A key that sorts objects as they lie in their packs.
+    pub(crate) fn position_of(&self, id: ObjectId) -> Option<(usize, u64)> {
+        self.with_packs(|packs| {
+            packs.open.iter().enumerate().find_map(|(number, pack)| Some((number, pack.offset_of(id).ok()??)))
+        })
+    }
+
     fn locate_packed(&self, id: ObjectId) -> Result<Option<Location>> {
         self.with_packs(|packs| {
             for pack in &packs.open {
@@ -175,10 +182,6 @@ impl Store {
         }
     }
 
-    pub fn kind_of(&self, id: ObjectId) -> Result<Kind> {
-        Ok(self.header(id)?.ok_or_else(|| self.missing(id))?.0)
-    }
-
     /// Opens an object so that it can be passed on with its id checked, however large it is.
     pub fn content(&self, id: ObjectId) -> Result<Content> {
         let id = self.replaced(id);
@@ -224,6 +227,14 @@ impl Store {
 }
 
 impl Objects for Store {
+    fn kind(&self, id: ObjectId) -> Result<Kind> {
+        match self.locate(self.replaced(id))? {
+            Some(Location::Packed(pack, offset)) => pack.kind(offset),
+            Some(Location::Loose(loose)) => Ok(loose.kind),
+            None => self.object(id).map(|object| object.kind),
+        }
+    }
+
     fn find(&self, id: ObjectId) -> Result<Option<Object>> {
         match self.locate(self.replaced(id))? {
             Some(location) => self.read_at(location).map(Some),

@@ -10,8 +10,10 @@ use gix_filter::eol::{self, AutoCrlf};
 use gix_filter::pipeline::convert::to_worktree;
 use gix_glob::pattern::Case;
 
+use crate::diff::TreeDiff;
 use crate::error::{Error, Result};
 use crate::files;
+use crate::id::ObjectId;
 use crate::object::{Entry, Kind, Objects};
 use crate::platform::path_from_bytes;
 use crate::repo::{Config, Repository, is_set_to_true, user_file};
@@ -35,12 +37,14 @@ pub(super) struct Filter<'a> {
 }
 
 impl<'r> Filters<'r> {
-    pub fn new(repo: &'r Repository, files: &[(BString, Entry)]) -> Result<Self> {
+    pub fn new(repo: &'r Repository, tree: ObjectId) -> Result<Self> {
         let config = repo.config();
         let system = (!is_set_to_true("GIT_ATTR_NOSYSTEM")).then(|| PathBuf::from("/etc/gitattributes"));
         let globals = system.into_iter().chain(config.path("core.attributesFile").or_else(|| user_file("attributes")));
         let mut collection = MetadataCollection::default();
         let mut attributes = gix_attributes::Search::new_globals(globals, &mut Vec::new(), &mut collection)?;
+        let files = TreeDiff::new(repo.store(), None).changes(None, tree)?;
+        let files: Vec<(BString, Entry)> = files.into_iter().filter_map(|file| Some((file.path, file.new?))).collect();
         // Later lists win, so the deeper ones go last, and the repository's own after them all.
         let is_list = |(path, entry): &&(BString, Entry)| {
             entry.mode.is_regular() && path.rsplit_str("/").next() == Some(b".gitattributes")
@@ -96,9 +100,15 @@ impl<'r> Filters<'r> {
         let mut outcome = Outcome::default();
         outcome.initialize_with_selection(&self.collection, CONVERTING);
         self.look_up(path, &mut outcome);
-        let is_asked_for = |state: gix_attributes::StateRef<'_>| !state.is_unspecified() && !state.is_unset();
-        self.options.eol_config.auto_crlf == AutoCrlf::Enabled
-            || outcome.iter_selected().any(|found| is_asked_for(found.assignment.state))
+        let wants_crlf = self.options.eol_config.eol == Some(eol::Mode::CrLf);
+        let converts =
+            |found: gix_attributes::search::Match<'_>| match (found.assignment.name.as_str(), found.assignment.state) {
+                (_, state) if state.is_unspecified() || state.is_unset() => false,
+                ("text" | "crlf", _) => wants_crlf,
+                ("eol", state) => state.as_bstr().is_some_and(|value| value == "crlf"),
+                _ => true,
+            };
+        self.options.eol_config.auto_crlf == AutoCrlf::Enabled || outcome.iter_selected().any(converts)
     }
 }
 

@@ -22,7 +22,7 @@ pub(crate) fn is_dot_gitmodules(name: &[u8]) -> bool {
 }
 
 /// The reason, if an entry of a tree must stay off the disk.
-pub(super) fn vet(name: &[u8], mode: Mode) -> Result<(), &'static str> {
+pub(crate) fn vet(name: &[u8], mode: Mode) -> Result<(), &'static str> {
     if matches!(name, b"" | b"." | b"..") || name.contains(&b'/') {
         Err("it could lead out of its folder")
     } else if is_dot_git(name) {
@@ -32,6 +32,16 @@ pub(super) fn vet(name: &[u8], mode: Mode) -> Result<(), &'static str> {
     } else {
         Ok(())
     }
+}
+
+/// [`vet`] for each name of a path.
+pub(super) fn vet_path(path: &[u8], mode: Mode) -> Result<(), &'static str> {
+    let (folders, name) = path.rsplit_once_str("/").map_or((None, path), |(folders, name)| (Some(folders), name));
+    folders
+        .into_iter()
+        .flat_map(|folders| folders.split_str("/"))
+        .try_for_each(|folder| vet(folder, Mode::TREE))
+        .and(vet(name, mode))
 }
 
 #[cfg(test)]

@@ -7,6 +7,8 @@ use super::pack_file::PackFile;
 use super::plan::Plan;
 use super::spool::{Record, Slot, Spool};
 use crate::error::Result;
+use crate::id::ObjectId;
+use crate::object::Kind;
 use crate::pack::{EntryHeader, Form};
 use crate::parallel::{map_ahead, runs_by_weight};
 use crate::{delta, zlib};
@@ -24,9 +26,15 @@ struct Encoded {
 /// Entries, and the bytes that their ranges are of.
 type Run = (Vec<(Slot, Encoded)>, Vec<u8>);
 
-pub(super) fn assemble(spool: &Spool, settings: &PackSettings, pack: &mut PackFile) -> Result<()> {
+/// Appends the spooled objects that it `takes` to `pack`.
+pub(super) fn assemble(
+    spool: &Spool,
+    settings: &PackSettings,
+    takes: &dyn Fn(ObjectId, Kind) -> bool,
+    pack: &mut PackFile,
+) -> Result<()> {
     let records = &spool.records()[..];
-    let plan = Plan::new(records, settings.chain_limit());
+    let plan = Plan::new(records, |record| takes(record.id, record.kind), settings.chain_limit());
     let encoder = &Encoder { spool, records, plan: &plan, level: settings.level };
     let runs = runs_by_weight(&plan.order, RUN_BYTES, |&slot| u64::from(records[slot as usize].size) + ENTRY_WEIGHT);
     let mut offsets = vec![0; records.len()];

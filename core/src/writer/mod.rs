@@ -9,6 +9,7 @@
 //! 2. At the end each tree of that forest is re-rooted and cut to the depth limit ([`plan`]), and the
 //!    entries are made and deflated ([`assemble`]).
 
+mod aside;
 mod assemble;
 mod batch;
 mod pack_file;
@@ -24,6 +25,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use self::aside::Aside;
 use self::assemble::assemble;
 use self::batch::{Batch, Queued};
 use self::pack_file::PackFile;
@@ -34,7 +36,7 @@ use crate::error::{Error, Result};
 use crate::id::{HashKind, ObjectId};
 use crate::object::{Bytes, Kind, Object, Objects};
 use crate::parallel::Task;
-use crate::store::{Content, Store, loose};
+use crate::store::{Content, Store, check_id, loose};
 
 const BATCH_BYTES: usize = 4 << 20;
 /// Blobs wait for their path up to this much; then the oldest go on without a hint.
@@ -53,11 +55,6 @@ impl Hashed {
     pub fn new(hash: HashKind, kind: Kind, data: impl Into<Bytes>) -> Self {
         let data = data.into();
         Self { id: hash.id_of(kind, &data), object: Object { kind, data } }
-    }
-
-    /// For content that was just checked against its id.
-    pub(crate) fn proven(id: ObjectId, object: Object) -> Self {
-        Self { id, object }
     }
 
     pub fn id(&self) -> ObjectId {
@@ -87,8 +84,10 @@ pub struct PackWriter {
     held_bytes: usize,
     written: HashMap<Kind, u64>,
     packs: Vec<PathBuf>,
+    streamed: Vec<(ObjectId, u64)>,
     has_failed: bool,
     skips_packed: bool,
+    aside: Option<Aside>,
 }
 
 impl PackWriter {
@@ -107,8 +106,10 @@ impl PackWriter {
             held_bytes: 0,
             written: HashMap::default(),
             packs: Vec::new(),
+            streamed: Vec::new(),
             has_failed: false,
             skips_packed: true,
+            aside: None,
         }
     }
 
@@ -135,7 +136,12 @@ impl PackWriter {
         &self.packs
     }
 
-    fn has(&self, id: ObjectId) -> bool {
+    /// The large blobs that were written, with their sizes.
+    pub(crate) fn streamed(&self) -> &[(ObjectId, u64)] {
+        &self.streamed
+    }
+
+    pub(crate) fn has(&self, id: ObjectId) -> bool {
         self.places.contains_key(&id) || self.skips_packed && self.store.is_packed(id)
     }
 
@@ -164,6 +170,15 @@ impl PackWriter {
         Ok(id)
     }
 
+    /// Writes what another store has read.
+    pub(crate) fn copy(&mut self, content: Content, alike: &[ObjectId]) -> Result<()> {
+        let (id, kind, size) = (content.id(), content.kind, content.size);
+        if kind == Kind::Blob && self.settings.is_large(size) {
+            return check_id(id, content.with_reader(|reader| self.write_large(size, reader))?);
+        }
+        self.write_hashed(Hashed { id, object: Object { kind, data: content.into_bytes()? } }, alike).map(drop)
+    }
+
     /// Takes an object whose path is not known yet, and keeps it back until [`Self::place`] names it.
     pub fn hold(&mut self, object: Hashed) -> Result<ObjectId> {
         let id = object.id;
@@ -176,13 +191,18 @@ impl PackWriter {
             && (self.held_bytes > HELD_BYTES && oldest != id || !self.held.contains_key(&oldest))
         {
             self.held_order.pop_front();
-            self.place(oldest, None)?;
+            self.release(oldest, None)?;
         }
         Ok(id)
     }
 
-    /// Says which version a held object replaces. Does nothing for any other object.
+    /// Says that an object went into a tree, and which version it replaces there.
     pub fn place(&mut self, id: ObjectId, previous: Option<ObjectId>) -> Result<()> {
+        self.bring_back(id, previous)?;
+        self.release(id, previous)
+    }
+
+    fn release(&mut self, id: ObjectId, previous: Option<ObjectId>) -> Result<()> {
         let Some(object) = self.held.remove(&id) else { return Ok(()) };
         self.held_bytes -= object.object.data.len() + ENTRY_OVERHEAD;
         self.write_hashed(object, previous.as_slice()).map(drop)
@@ -198,6 +218,7 @@ impl PackWriter {
         } else {
             *self.written.entry(Kind::Blob).or_default() += 1;
             self.places.insert(id, Place::Streamed(offset));
+            self.streamed.push((id, size));
         }
         Ok(id)
     }
@@ -212,7 +233,7 @@ impl PackWriter {
             (Some(Place::Spooled(_, kind)), _) => Some(*kind),
             (Some(Place::Streamed(_)), _) => Some(Kind::Blob),
             (None, Some(held)) => Some(held.object.kind),
-            (None, None) => self.store.header(id)?.map(|(kind, _)| kind),
+            (None, None) => self.store_with(id).header(id)?.map(|(kind, _)| kind),
         })
     }
 
@@ -220,7 +241,7 @@ impl PackWriter {
     pub fn content(&self, id: ObjectId) -> Result<Content> {
         match (self.places.get(&id), &self.pack) {
             (Some(&Place::Streamed(offset)), Some(pack)) => pack.content(id, offset),
-            (None, _) if !self.held.contains_key(&id) => self.store.content(id),
+            (None, _) if !self.held.contains_key(&id) => self.store_with(id).content(id),
             _ => self.object(id).map(|Object { kind, data }| Content::in_memory(id, kind, data)),
         }
     }
@@ -271,7 +292,7 @@ impl PackWriter {
     /// Makes everything written so far durable and visible in the store.
     pub fn flush(&mut self) -> Result<()> {
         while let Some(id) = self.held_order.pop_front() {
-            self.place(id, None)?;
+            self.release(id, None)?;
         }
         self.finish_pack()
     }
@@ -282,7 +303,9 @@ impl PackWriter {
         }
         self.drain()?;
         self.has_failed = true;
-        if self.pack.is_none() && self.places.len() <= self.settings.unpack_limit {
+        if self.has_spare_blobs() {
+            self.write_both_packs()?;
+        } else if self.pack.is_none() && self.places.len() <= self.settings.unpack_limit {
             for (slot, record) in (0..).zip(self.spool.records().iter()) {
                 let object = Object { kind: record.kind, data: self.spool.load(slot)? };
                 loose::write(
@@ -295,7 +318,7 @@ impl PackWriter {
             }
         } else {
             let mut pack = self.pack.take().map_or_else(|| PackFile::create(&self.store, self.settings.sharing), Ok)?;
-            assemble(&self.spool, &self.settings, &mut pack)?;
+            assemble(&self.spool, &self.settings, &|_, _| true, &mut pack)?;
             self.packs.push(pack.install()?);
             self.store.rescan()?;
         }
@@ -308,6 +331,10 @@ impl PackWriter {
 }
 
 impl Objects for PackWriter {
+    fn kind(&self, id: ObjectId) -> Result<Kind> {
+        self.kind_of(id)?.map_or_else(|| self.store.kind(id), Ok)
+    }
+
     fn find(&self, id: ObjectId) -> Result<Option<Object>> {
         match self.places.get(&id) {
             Some(&Place::Spooled(slot, kind)) => {
@@ -317,7 +344,9 @@ impl Objects for PackWriter {
                 Ok(Some(Object { kind, data }))
             }
             Some(Place::Streamed(_)) => Ok(Some(Object { kind: Kind::Blob, data: self.content(id)?.into_bytes()? })),
-            None => self.held.get(&id).map_or_else(|| self.store.find(id), |held| Ok(Some(held.object.clone()))),
+            None => {
+                self.held.get(&id).map_or_else(|| self.store_with(id).find(id), |held| Ok(Some(held.object.clone())))
+            }
         }
     }
 }

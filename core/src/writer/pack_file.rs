@@ -101,6 +101,22 @@ impl PackFile {
         Ok((hasher.finish(), crc.finalize()))
     }
 
+    /// Appends those entries of `other` that it `takes`, which must be no deltas.
+    pub fn copy_from(&mut self, other: &Self, takes: impl Fn(ObjectId) -> bool) -> Result<()> {
+        let mut file = File::open(other.path()).at_path(other.path())?;
+        let ends = other.entries.iter().skip(1).map(|next| next.offset).chain([other.len]);
+        for (entry, end) in other.entries.iter().zip(ends).filter(|(entry, _)| takes(entry.id)) {
+            self.entries.push(IndexEntry { offset: self.len, ..*entry });
+            file.seek(SeekFrom::Start(entry.offset)).at_path(other.path())?;
+            self.len += std::io::copy(&mut (&file).take(end - entry.offset), &mut self.out).at_path(&self.folder)?;
+        }
+        Ok(())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
     pub(super) fn undo_last(&mut self) -> Result<()> {
         self.entries.pop().map_or(Ok(()), |last| self.truncate(last.offset))
     }

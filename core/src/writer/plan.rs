@@ -16,9 +16,18 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub fn new(records: &[Record], depth: u32) -> Self {
-        let mut bases: Vec<Option<Slot>> = records.iter().map(|record| record.base).collect();
+    /// Plans only the records that it `takes`. One whose base is left out gets the next base along.
+    pub fn new(records: &[Record], takes: impl Fn(&Record) -> bool, depth: u32) -> Self {
+        let taken: Vec<bool> = records.iter().map(takes).collect();
+        let mut bases = Vec::<Option<Slot>>::with_capacity(records.len());
+        for record in records {
+            bases.push(
+                record.base.and_then(|base| if taken[base as usize] { Some(base) } else { bases[base as usize] }),
+            );
+        }
+        bases.iter_mut().zip(&taken).filter(|(_, taken)| !**taken).for_each(|(base, _)| *base = None);
         let mut roots = reroot(&mut bases, |slot| records[slot as usize].size);
+        roots.retain(|&root| taken[root as usize]);
         // Git reads commits first, and the newest first.
         roots.sort_unstable_by_key(|&root| (records[root as usize].kind, std::cmp::Reverse(root)));
         Self::from_forest(bases, &roots, depth)

@@ -10,8 +10,7 @@ use git_ferry_core::{Repository, Result};
 
 use super::{Export, Options};
 
-const LEFT_OUT: Topic =
-    Topic { code: "stream-omits", class: Class::Loss, summary: "what the stream leaves out", option: None };
+const LEFT_OUT: Topic = Topic::new("stream-omits", Class::Loss, "what the stream leaves out");
 
 pub(crate) struct Stream;
 

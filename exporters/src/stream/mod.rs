@@ -17,7 +17,7 @@ use std::io::Write;
 
 use bstr::BString;
 use foldhash::{HashMap, HashSet};
-use git_ferry_core::object::{Kind, expect_kind};
+use git_ferry_core::object::{Kind, Objects, expect_kind};
 use git_ferry_core::parallel::map_ahead;
 use git_ferry_core::progress::{Progress, Unit};
 use git_ferry_core::refs::Target;
@@ -123,7 +123,7 @@ impl Export<'_> {
         let marks = read_marks(path)?.or(self.options.import_marks_may_be_absent.then(Vec::new));
         for (mark, id) in marks.ok_or_else(|| Error::missing("there is no such marks file")).at_path(path)? {
             script.last_mark = script.last_mark.max(mark);
-            if self.history.store().kind_of(id).at_path(path)? == Kind::Commit {
+            if self.history.store().kind(id).at_path(path)? == Kind::Commit {
                 script.commit_marks.insert(id, mark);
             }
         }

@@ -7,7 +7,7 @@ use std::io::Write;
 use bstr::BString;
 use git_ferry_core::object::{Kind, Objects};
 use git_ferry_core::refs::{Expected, Target, Update};
-use git_ferry_core::{AtPath, Error, ObjectId, Result, printable};
+use git_ferry_core::{AtPath, Error, Result, printable};
 
 use super::session::Session;
 use super::{Purpose, Warning};
@@ -16,21 +16,38 @@ const LOG_MESSAGE: &str = "fast-import";
 
 impl Session<'_, '_> {
     pub fn checkpoint(&mut self) -> Result<()> {
+        if self.purpose == Purpose::Convert {
+            return Ok(());
+        }
         self.editor.writer().flush()?;
         self.list_pack_edges()?;
-        let updates = self.updates()?;
-        match self.repo.refs().commit(&updates, LOG_MESSAGE) {
-            // Git updates each ref that it can, whatever becomes of the others.
-            Err(_) if self.purpose == Purpose::FastImport => {
-                for update in updates {
-                    if let Err(error) = self.repo.refs().commit(&[update], LOG_MESSAGE) {
-                        self.refuse_update(error);
-                    }
-                }
-            }
-            outcome => outcome?,
-        }
+        let updates = self.updates();
+        self.commit_what_can_be(&updates);
         self.marks.export()
+    }
+
+    /// Git updates each ref that it can, whatever becomes of the others.
+    fn commit_what_can_be(&mut self, updates: &[Update]) {
+        match self.repo.refs().commit(updates, LOG_MESSAGE) {
+            Ok(()) => {}
+            Err(error) if updates.len() < 2 => self.refuse_update(error),
+            Err(_) => updates.chunks(updates.len().div_ceil(2)).for_each(|half| self.commit_what_can_be(half)),
+        }
+    }
+
+    /// What the stream has done to refs since this was last asked. `None` is a deletion.
+    pub fn take_changed_refs(&mut self) -> BTreeMap<BString, Option<Target>> {
+        let mut refs = BTreeMap::new();
+        for (name, branch) in self.branches.iter_mut().filter(|(name, _)| !self.tags.contains_key(*name)) {
+            if std::mem::take(&mut branch.is_changed) && (branch.tip.is_some() || branch.is_deleted) {
+                refs.insert(name.clone(), branch.tip.map(|(commit, _)| Target::Object(commit)));
+            }
+        }
+        refs.extend(self.tags.iter_mut().filter_map(|(name, (id, is_new))| {
+            std::mem::take(is_new).then(|| (name.clone(), Some(Target::Object(*id))))
+        }));
+        refs.extend(self.take_commented_refs().into_iter().map(|(name, target)| (name, Some(target))));
+        refs
     }
 
     /// Keeps what a failed import has made, so that its marks can be used to go on. No ref moves.
@@ -45,47 +62,56 @@ impl Session<'_, '_> {
         ));
     }
 
-    fn updates(&mut self) -> Result<Vec<Update>> {
-        let mut updates = BTreeMap::new();
-        let changed = self
-            .branches
-            .iter_mut()
-            .filter_map(|(name, branch)| std::mem::take(&mut branch.is_changed).then(|| (name.clone(), *branch)));
-        for (name, branch) in
-            changed.filter(|(_, branch)| branch.tip.is_some() || branch.is_deleted).collect::<Vec<_>>()
-        {
-            match self.branch_update(name, branch.tip.map(|(commit, _)| commit)) {
-                Ok(update) => drop(updates.insert(update.name.clone(), update)),
+    fn updates(&mut self) -> Vec<Update> {
+        let mut updates = BTreeMap::<BString, Update>::new();
+        // Backwards, so that a branch comes before a HEAD that stands for it.
+        for (name, new) in self.take_changed_refs().into_iter().rev() {
+            let checked = self.checked_update(&name, new).and_then(|update| match updates.get(&update.name) {
+                Some(rival) if self.contains(&rival.new, &update.new)? => Ok(None),
+                Some(rival) if !self.contains(&update.new, &rival.new)? => Err(Error::refused(format!(
+                    "Not updating {}, since the stream puts {} elsewhere",
+                    printable(&name),
+                    printable(&rival.name)
+                ))),
+                _ => Ok(Some(update)),
+            });
+            match checked {
+                Ok(update) => updates.extend(update.map(|update| (update.name.clone(), update))),
                 Err(error) => self.refuse_update(error),
             }
         }
-        for (name, target) in std::mem::take(&mut self.forced_refs) {
-            updates.insert(name.clone(), Update { name, new: Some(target), expected: Expected::Anything });
-        }
-        Ok(updates.into_values().collect())
+        updates.into_values().collect()
     }
 
-    fn branch_update(&self, name: BString, tip: Option<ObjectId>) -> Result<Update> {
-        let new = tip.map(Target::Object);
-        // A new repository has nothing to lose, and its HEAD no branch to stand for yet.
-        if self.purpose == Purpose::Convert {
-            return Ok(Update { name, new, expected: Expected::Anything });
+    /// Whether moving a ref from `old` to `new` loses no commit.
+    fn contains(&self, new: &Option<Target>, old: &Option<Target>) -> Result<bool> {
+        let commit = |target: &Option<Target>| {
+            target.as_ref()?.object().and_then(|id| self.repo.store().peel(id, Some(Kind::Commit)).ok())
+        };
+        commit(old).zip(commit(new)).map_or(Ok(new == old), |((old, _), (new, _))| self.history.is_ancestor(old, new))
+    }
+
+    fn checked_update(&self, name: &BString, new: Option<Target>) -> Result<Update> {
+        let refs = self.repo.refs();
+        if self.tags.contains_key(name) {
+            return Ok(Update { name: name.clone(), new, expected: Expected::Anything });
         }
-        let (name, old) = self.repo.refs().follow(&name)?;
-        if let Some((old, tip)) = old.zip(tip).filter(|_| !self.options.force) {
-            let (old, _) = self
-                .repo
-                .store()
-                .peel(old, Some(Kind::Commit))
-                .map_err(|error| error.at(format!("Not updating {}", printable(&name))))?;
-            if !self.history.is_ancestor(old, tip)? {
-                return Err(Error::refused(format!(
-                    "Not updating {} (new tip {tip} does not contain {old})",
-                    printable(&name)
-                )));
-            }
+        let name = if matches!(new, Some(Target::Symbolic(_))) { name.clone() } else { refs.follow(name)?.0 };
+        let old = refs.read(&name)?;
+        if let Some((from, to)) = old.as_ref().zip(new.as_ref()).filter(|_| !self.options.force)
+            && !self.contains(&new, &old)?
+        {
+            return Err(Error::refused(format!(
+                "Not updating {} (new tip {to} does not contain {from})",
+                printable(&name)
+            )));
         }
-        Ok(Update { name, new, expected: Expected::Value(old) })
+        let expected = if matches!(old, Some(Target::Symbolic(_))) {
+            Expected::Anything
+        } else {
+            Expected::Value(old.and_then(|old| old.object()))
+        };
+        Ok(Update { name, new, expected })
     }
 
     fn list_pack_edges(&mut self) -> Result<()> {
@@ -99,7 +125,7 @@ impl Session<'_, '_> {
                 .values()
                 .filter(|branch| branch.pack == Some(number))
                 .filter_map(|branch| Some(branch.tip?.0));
-            let tags = self.forced_refs.values().filter_map(Target::object).filter(|_| number + 1 == packs.len());
+            let tags = self.tags.values().filter(|(_, is_new)| *is_new && number + 1 == packs.len()).map(|(id, _)| *id);
             commits.chain(tags).try_for_each(|id| write!(text, " {id}"))?;
             text.push(b'\n');
         }

@@ -50,6 +50,7 @@ pub(super) enum Command {
 pub(super) struct CommitHead {
     pub name: BString,
     pub mark: Option<Mark>,
+    pub original_id: Option<BString>,
     pub author: Option<Lined<BString>>,
     pub committer: Lined<BString>,
     /// Finished `gpgsig` header lines.

@@ -4,16 +4,17 @@ use bstr::BString;
 use git_ferry_core::object::{Entry, Kind, Mode, NewCommit, expect_kind};
 use git_ferry_core::{Error, ObjectId, Result, excerpt};
 
-use super::at_line;
 use super::command::{CommitHead, Content, FileCommand, Reference};
 use super::input::Input;
 use super::notes::Notes;
 use super::session::Session;
+use super::{Purpose, at_line};
 
 pub(super) struct OpenCommit {
     line: u64,
     name: BString,
     mark: Option<u64>,
+    original_id: Option<BString>,
     parents: Vec<ObjectId>,
     author: Option<Vec<u8>>,
     committer: Vec<u8>,
@@ -25,7 +26,8 @@ pub(super) struct OpenCommit {
 
 impl Session<'_, '_> {
     pub fn begin_commit(&mut self, line: u64, head: CommitHead) -> Result<()> {
-        let CommitHead { name, mark, author, committer, signatures, encoding, message, from, merges } = head;
+        let CommitHead { name, mark, original_id, author, committer, signatures, encoding, message, from, merges } =
+            head;
         self.branch(&name).map_err(at_line(line))?;
         let (author, committer) = (author.map(|author| self.ident(author)).transpose()?, self.ident(committer)?);
         if let Some(from) = from {
@@ -36,8 +38,19 @@ impl Session<'_, '_> {
         let parents = first.into_iter().chain(merges.iter().map(|merge| self.parent(merge))).collect::<Result<_>>()?;
         self.editor.start(branch.tip.map(|(_, tree)| tree));
         let notes = Notes::counting(branch.notes);
-        self.commit =
-            Some(OpenCommit { line, name, mark, parents, author, committer, signatures, encoding, message, notes });
+        self.commit = Some(OpenCommit {
+            line,
+            name,
+            mark,
+            original_id,
+            parents,
+            author,
+            committer,
+            signatures,
+            encoding,
+            message,
+            notes,
+        });
         Ok(())
     }
 
@@ -55,7 +68,11 @@ impl Session<'_, '_> {
                 let commit = self.existing_commit(&commit)?;
                 let is_removal = matches!(content, Content::Known(Reference::Id(id)) if id.is_null());
                 let note = if is_removal { None } else { Some(self.content(content, Mode::FILE, input)?) };
-                self.commit.iter_mut().try_for_each(|open| open.notes.set(&mut self.editor, commit, note))
+                self.commit.iter_mut().try_for_each(|open| open.notes.set(self.editor, commit, note))
+            }
+            // No file has such a path.
+            FileCommand::Delete(path) if !path.is_empty() && path.split(|&byte| byte == b'/').any(<[u8]>::is_empty) => {
+                Ok(())
             }
             FileCommand::Delete(path) => self.editor.remove(&path).map(drop),
             FileCommand::Copy { from, to } => self.entry_at(&from).and_then(|entry| self.editor.set(&to, entry)),
@@ -93,7 +110,7 @@ impl Session<'_, '_> {
 
     pub fn end_commit(&mut self) -> Result<()> {
         let Some(open) = self.commit.take() else { return Ok(()) };
-        let notes = open.notes.finish(&mut self.editor)?;
+        let notes = open.notes.finish(self.editor)?;
         let commit = NewCommit {
             tree: self.editor.write()?,
             parents: &open.parents,
@@ -109,6 +126,9 @@ impl Session<'_, '_> {
         let id = writer.write(Kind::Commit, data, None)?;
         let pack = (writer.written(Kind::Commit) > written).then_some(writer.packs().len());
         self.marks.set(open.mark, id, Kind::Commit);
+        if self.purpose == Purpose::Convert {
+            self.commits.push((open.original_id, id));
+        }
         let branch = self.branch(&open.name)?;
         (branch.tip, branch.is_changed, branch.notes, branch.pack) =
             (Some((id, tree)), true, notes, pack.or(branch.pack));

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use bstr::BString;
 use foldhash::HashMap;
 use git_ferry_core::diff::{Event, TreeDiff};
 use git_ferry_core::object::{Bytes, Commit, Header, Kind, NewCommit, NewTag, Object, Objects, Tag, signature_start};
@@ -13,6 +14,7 @@ use git_ferry_core::stream::{Annotation, Mark, Original, portable_ident};
 use git_ferry_core::writer::PackWriter;
 use git_ferry_core::{Error, ObjectId, Result, printable};
 
+use super::command::Lined;
 use super::session::Session;
 use super::{Purpose, Warning};
 
@@ -31,6 +33,11 @@ impl Objects for WithOddTrees<'_> {
             .get(&id)
             .map_or_else(|| self.1.find(id), |data| Ok(Some(Object { kind: Kind::Tree, data: Arc::clone(data) })))
     }
+}
+
+/// The identity as it was stored, if the command still has the stand-in for it.
+fn unless_edited<'a>(stored: Option<&'a [u8]>, given: &'a [u8]) -> &'a [u8] {
+    stored.filter(|_| *portable_ident(stored) == *given).unwrap_or(given)
 }
 
 impl Session<'_, '_> {
@@ -57,37 +64,40 @@ impl Session<'_, '_> {
             Annotation::Object(kind, _) => return Err(Error::invalid(format!("a comment cannot hold a {kind}"))),
             Annotation::Ref(name, target) => {
                 check_name(&name)?;
-                let is_complete = match &target {
-                    Target::Object(id) => self.editor.objects().kind_of(*id)?.is_some(),
-                    Target::Symbolic(other) => check_name(other).map(|()| true)?,
-                };
-                if !is_complete {
-                    self.warn_of_edit(
-                        line,
-                        format!("{} is not set as it was: what it pointed to has changed", printable(name)),
-                    );
-                } else if self.purpose == Purpose::Convert
-                    || name.starts_with(b"refs/") && self.may_set(&name, &target)?
-                {
-                    self.forced_refs.insert(name, target);
+                if let Target::Symbolic(other) = &target {
+                    check_name(other)?;
+                }
+                if self.purpose == Purpose::Convert || name.starts_with(b"refs/") {
+                    self.commented_refs.insert(name, Lined { line, value: target });
                 }
             }
         }
         Ok(())
     }
 
-    /// A comment does not replace a ref that the repository has, unless that is forced or is a tag.
-    fn may_set(&mut self, name: &[u8], target: &Target) -> Result<bool> {
-        let is_free = self.options.force
-            || name.starts_with(b"refs/tags/")
-            || self.repo.refs().read(name)?.is_none_or(|old| old == *target);
-        if !is_free {
-            (self.channels.warn)(Warning::RefNotUpdated(format!(
-                "Not updating {}, which exists; --force replaces it",
-                printable(name)
-            )));
+    /// The refs of the comments that still hold: each must lead where any command has put that ref.
+    pub fn take_commented_refs(&mut self) -> Vec<(BString, Target)> {
+        let mut refs = Vec::new();
+        for (name, Lined { line, value: target }) in std::mem::take(&mut self.commented_refs) {
+            let commanded = self.branches.get(&name).filter(|branch| branch.tip.is_some() || branch.is_deleted);
+            let holds = match target.object().map(|id| (id, self.editor.objects().peel(id, None))) {
+                None => commanded.is_none(),
+                Some((id, Ok((end, kind)))) => {
+                    commanded.is_none_or(|branch| branch.tip.is_some_and(|(tip, _)| tip == end))
+                        && (!name.starts_with(b"refs/heads/") && name != "HEAD" || (id, kind) == (end, Kind::Commit))
+                }
+                Some((_, Err(_))) => false,
+            };
+            if holds && !self.tags.contains_key(&name) {
+                refs.push((name, target));
+            } else {
+                self.warn_of_edit(
+                    line,
+                    format!("{} is not set as it was: the stream has changed it or its target", printable(name)),
+                );
+            }
         }
-        Ok(is_free)
+        refs
     }
 
     fn warn_of_edit(&mut self, line: u64, what: String) {
@@ -145,7 +155,9 @@ impl Session<'_, '_> {
         }
         let extra_headers: Vec<u8> =
             kept.iter().flat_map(|header| header.raw).chain(plain.extra_headers).copied().collect();
-        Ok((NewCommit { extra_headers: &extra_headers, ..plain }.encode(), plain.tree))
+        let (author, committer) =
+            (unless_edited(commit.author(), plain.author), unless_edited(commit.committer(), plain.committer));
+        Ok((NewCommit { author, committer, extra_headers: &extra_headers, ..plain }.encode(), plain.tree))
     }
 
     /// Writes the odd trees that `original` needs, if it holds just the files of `built`.

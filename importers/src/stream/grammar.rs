@@ -7,7 +7,7 @@ use git_ferry_core::stream::{Mark, name_fault};
 use git_ferry_core::{HashKind, ObjectId};
 use nom::branch::alt;
 use nom::bytes::complete::{tag, take_till};
-use nom::character::complete::{hex_digit1, oct_digit1, u64 as number};
+use nom::character::complete::{hex_digit1, oct_digit1, space0, u64 as number};
 use nom::combinator::{all_consuming, map_opt, rest};
 use nom::error::{ErrorKind, ParseError};
 use nom::sequence::{preceded, terminated};
@@ -51,6 +51,10 @@ fn end_after(input: &[u8], what: &str) -> Parsed<()> {
 
 fn mark(input: &mut &[u8]) -> Parsed<Mark> {
     expect(input, preceded(tag(":"), number), || "Not a mark, which is : and a number".into())
+}
+
+pub(super) fn without_end_spaces(text: &[u8]) -> &[u8] {
+    text.trim_end_with(|letter| letter == ' ')
 }
 
 pub(super) fn whole_mark(mut input: &[u8]) -> Parsed<Mark> {
@@ -150,7 +154,7 @@ pub(super) enum DataLength {
 
 pub(super) fn data(mut input: &[u8]) -> Parsed<DataLength> {
     let until = preceded(tag("<<"), rest).map(|delimiter: &[u8]| DataLength::Until(delimiter.into()));
-    let length = alt((until, all_consuming(number).map(DataLength::Counted)));
+    let length = alt((until, all_consuming(terminated(number, space0)).map(DataLength::Counted)));
     expect(&mut input, preceded(tag("data "), length), || "Expected 'data n' command, found".into())
 }
 

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
-use git_ferry_core::object::Kind;
+use git_ferry_core::object::{Kind, Objects};
 use git_ferry_core::stream::{Mark, read_marks, write_marks};
 use git_ferry_core::{AtPath, Error, ObjectId, Repository, Result};
 
@@ -32,8 +32,7 @@ impl Marks {
             for (mark, id) in
                 if file.may_be_absent { read_marks(&path)?.unwrap_or_default() } else { read_required(&path)? }
             {
-                let kind =
-                    repo.store().kind_of(id).map_err(|error| error.at(format!("mark :{mark}"))).at_path(&path)?;
+                let kind = repo.store().kind(id).map_err(|error| error.at(format!("mark :{mark}"))).at_path(&path)?;
                 marks.set(Some(mark), id, kind);
             }
         }

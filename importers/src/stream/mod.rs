@@ -17,16 +17,17 @@ mod session;
 
 use std::fmt;
 use std::io::Read;
+use std::sync::atomic::Ordering;
 
 use git_ferry_core::object::Kind;
 use git_ferry_core::progress::Progress;
-use git_ferry_core::writer::PackSettings;
+use git_ferry_core::tree_edit::TreeEditor;
+use git_ferry_core::writer::PackWriter;
 use git_ferry_core::{Error, ErrorKind, Repository, Result};
 
-use self::command::Command;
+use self::command::{Command, Lined};
 pub(crate) use self::converter::Stream;
 use self::input::Input;
-use self::options::DateFormat;
 pub use self::options::Options;
 use self::parser::Parser;
 use self::read_ahead::ReadAhead;
@@ -60,15 +61,12 @@ pub struct Outcome {
     pub wants_stats: bool,
     /// Some ref was left as it was, with a warning.
     pub has_refused_update: bool,
-    said_done: bool,
-    /// The names of branches that are not under `refs/`.
-    stray_names: Vec<bstr::BString>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Purpose {
     FastImport,
-    /// Into a new repository.
+    /// The refs are handed over at the end, not written.
     Convert,
 }
 
@@ -90,66 +88,71 @@ pub fn fast_import(
     options: Options,
     channels: &mut Channels<'_>,
 ) -> Result<Outcome> {
-    import(repo, input, options, Purpose::FastImport, channels, &())
-}
-
-fn import(
-    repo: &Repository,
-    input: &mut dyn Read,
-    given: Options,
-    purpose: Purpose,
-    channels: &mut Channels<'_>,
-    progress: &dyn Progress,
-) -> Result<Outcome> {
-    let mut settings = PackSettings::of(repo)?;
-    let mut commands = ReadAhead::new(Parser::new(Input::new(input, progress), 0), repo.hash());
-    let (mut from_stream, mut early) = (Options::default(), Vec::new());
-    // Features and options come first, and shape everything else.
-    loop {
-        settings.big_file_threshold =
-            given.big_file_threshold.or(from_stream.big_file_threshold).unwrap_or(settings.big_file_threshold);
-        commands.parser.large_from = settings.large_from();
-        let command = commands.next()?;
-        match &command.value {
-            Command::Feature(feature) => from_stream.set_feature(feature, &given).map_err(at_line(command.line))?,
-            Command::Option(option) if option.is_empty() => {}
-            Command::Option(option) => from_stream.set_option(option, &given).map_err(at_line(command.line))?,
-            Command::Annotation(_) => early.push(command),
-            _ => break early.push(command),
-        }
-    }
-    let mut options = given.over(from_stream);
-    if purpose == Purpose::Convert && options.date_format != Some(DateFormat::Now) {
-        options.date_format = Some(DateFormat::Detect);
-    }
-    let mut session = Session::new(repo, options, purpose, channels)?;
-    let mut early = early.into_iter();
-    let mut run = || loop {
-        let command = early.next().map_or_else(|| commands.next(), Ok)?;
-        let end = if let Command::End { said_done } = command.value { Some(said_done) } else { None };
-        session.apply(command, &mut commands.parser.input)?;
-        if let Some(said_done) = end {
-            return Ok::<_, Error>(said_done);
-        }
-    };
+    let (mut reader, options) = Reader::new(repo, input, options, &())?;
+    let (mut settings, config) = (options.pack_settings(repo)?, repo.config());
+    settings.max_pack_size = options.max_pack_size.or(config.count("pack.packSizeLimit")?).filter(|&size| size > 0);
+    settings.unpack_limit =
+        config.count("fastimport.unpackLimit")?.or(config.count("transfer.unpackLimit")?).unwrap_or(100) as usize;
+    let mut editor = TreeEditor::new(PackWriter::new(repo.store(), settings));
+    let mut session = Session::new(repo, &mut editor, options, Purpose::FastImport, channels)?;
     // The error that stopped the import says more than one met while clearing up after it.
-    let said_done = run().inspect_err(|_| drop(session.salvage()))?;
+    reader.feed(&mut session).inspect_err(|_| drop(session.salvage()))?;
     session.checkpoint()?;
-    let is_stray = |name: &&bstr::BString| !name.starts_with(b"refs/") && *name != "HEAD";
     Ok(Outcome {
         objects: Kind::ALL.map(|kind| (kind, session.editor.objects().written(kind))),
         branches: session.branches.len(),
         marks: session.marks.len(),
         wants_stats: session.options.shows_stats.unwrap_or(true),
         has_refused_update: session.has_refused_update,
-        said_done,
-        stray_names: session
-            .branches
-            .iter()
-            .filter(|(_, branch)| branch.tip.is_some())
-            .map(|(name, _)| name)
-            .filter(is_stray)
-            .cloned()
-            .collect(),
     })
+}
+
+/// A stream whose opening features and options have been read.
+struct Reader<'a> {
+    commands: ReadAhead<'a>,
+    /// Read while looking for the end of those.
+    early: std::vec::IntoIter<Lined<Command>>,
+}
+
+impl<'a> Reader<'a> {
+    /// Also returns the `given` options, with the stream's own under them.
+    fn new(
+        repo: &Repository,
+        input: &'a mut dyn Read,
+        given: Options,
+        progress: &'a dyn Progress,
+    ) -> Result<(Self, Options)> {
+        let mut commands = ReadAhead::new(Parser::new(Input::new(input, progress), 0), repo.hash());
+        let (mut from_stream, mut early) = (Options::default(), Vec::new());
+        loop {
+            let options = given.clone().over(from_stream.clone());
+            commands.parser.large_from = options.pack_settings(repo)?.large_from();
+            let command = commands.next()?;
+            match &command.value {
+                Command::Feature(feature) => from_stream.set_feature(feature, &given).map_err(at_line(command.line))?,
+                Command::Option(option) if option.is_empty() => {}
+                Command::Option(option) => from_stream.set_option(option, &given).map_err(at_line(command.line))?,
+                Command::Annotation(_) => early.push(command),
+                _ => {
+                    early.push(command);
+                    return Ok((Self { commands, early: early.into_iter() }, options));
+                }
+            }
+        }
+    }
+
+    /// Carries out every command. Tells whether the stream ended with `done`.
+    fn feed(&mut self, session: &mut Session<'_, '_>) -> Result<bool> {
+        loop {
+            let command = self.early.next().map_or_else(|| self.commands.next(), Ok)?;
+            let end = if let Command::End { said_done } = command.value { Some(said_done) } else { None };
+            session.apply(command, &mut self.commands.parser.input)?;
+            if let Some(said_done) = end {
+                return Ok(said_done);
+            }
+            if session.commit.is_none() && session.channels.wants_checkpoint.swap(false, Ordering::Relaxed) {
+                session.checkpoint()?;
+            }
+        }
+    }
 }

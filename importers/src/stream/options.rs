@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use bstr::ByteSlice;
-use git_ferry_core::{Error, Result, excerpt, path_from_bytes};
+use git_ferry_core::writer::PackSettings;
+use git_ferry_core::{Error, Repository, Result, excerpt, path_from_bytes};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum DateFormat {
@@ -150,6 +151,13 @@ impl Options {
             ));
         }
         self.set(name, value)
+    }
+
+    pub(super) fn pack_settings(&self, repo: &Repository) -> Result<PackSettings> {
+        let mut settings = PackSettings::of(repo)?;
+        settings.depth = self.depth.unwrap_or(settings.depth);
+        settings.big_file_threshold = self.big_file_threshold.unwrap_or(settings.big_file_threshold);
+        Ok(settings)
     }
 
     /// The command line's options, with the stream's where it gives none.

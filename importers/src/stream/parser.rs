@@ -139,7 +139,10 @@ impl<'a> Parser<'a> {
 
     /// Mark 0 is no mark.
     fn optional_mark(&mut self) -> Result<Option<Mark>> {
-        Ok(self.optional("mark ", grammar::whole_mark)?.map(|mark| mark.value).filter(|&mark| mark > 0))
+        Ok(self
+            .optional("mark ", |mark| grammar::whole_mark(grammar::without_end_spaces(mark)))?
+            .map(|mark| mark.value)
+            .filter(|&mark| mark > 0))
     }
 
     pub fn next(&mut self) -> Result<Lined<Command>> {
@@ -209,7 +212,7 @@ impl<'a> Parser<'a> {
 
     fn commit(&mut self, name: BString) -> Result<Command> {
         let mark = self.optional_mark()?;
-        self.optional_text("original-oid ")?;
+        let original_id = self.optional_text("original-oid ")?.map(|id| id.value);
         let (author, committer) =
             (self.optional_text("author ")?, self.required("committer ", |text| Ok(text.into()))?);
         let signatures = self.signatures()?;
@@ -221,6 +224,7 @@ impl<'a> Parser<'a> {
         Ok(Command::BeginCommit(Box::new(CommitHead {
             name,
             mark,
+            original_id,
             author,
             committer,
             signatures,

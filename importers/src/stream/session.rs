@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::Write;
+use std::sync::atomic::AtomicBool;
 
 use bstr::BString;
 use foldhash::HashMap;
@@ -11,7 +12,7 @@ use git_ferry_core::refs::{Target, check_name};
 use git_ferry_core::revision::History;
 use git_ferry_core::stream::{Zones, check_raw_date, split_ident};
 use git_ferry_core::tree_edit::TreeEditor;
-use git_ferry_core::writer::{Hashed, PackSettings, PackWriter};
+use git_ferry_core::writer::Hashed;
 use git_ferry_core::{Error, ObjectId, Repository, Result, excerpt};
 
 use super::command::{Command, Data, Lined, Revision, TagCommand};
@@ -29,6 +30,8 @@ pub struct Channels<'a> {
     /// Answers to `ls`, `cat-blob` and `get-mark`, if they do not go to `out`.
     pub replies: Option<&'a mut dyn Write>,
     pub warn: &'a mut dyn FnMut(Warning),
+    /// Setting it asks for a checkpoint after the current command.
+    pub wants_checkpoint: &'a AtomicBool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -50,12 +53,16 @@ pub(super) struct Session<'a, 'c> {
     pub options: Options,
     pub purpose: Purpose,
     pub channels: &'a mut Channels<'c>,
-    pub editor: TreeEditor,
+    pub editor: &'a mut TreeEditor,
     pub marks: Marks,
     pub submodules: HashMap<ObjectId, ObjectId>,
     pub branches: BTreeMap<BString, Branch>,
-    /// Refs that are set whatever they were before: annotated tags, and those that annotations name.
-    pub forced_refs: BTreeMap<BString, Target>,
+    /// Annotated tags, which outrank a branch of the same name, and whether each is still to be written.
+    pub tags: BTreeMap<BString, (ObjectId, bool)>,
+    /// What the comments of an exact stream say of refs.
+    pub commented_refs: BTreeMap<BString, Lined<Target>>,
+    /// When converting: each commit, with its `original-oid` if it has one.
+    pub commits: Vec<(Option<BString>, ObjectId)>,
     pub commit: Option<OpenCommit>,
     pub annotations: Annotations,
     pub listed_packs: usize,
@@ -65,32 +72,24 @@ pub(super) struct Session<'a, 'c> {
 impl<'a, 'c> Session<'a, 'c> {
     pub fn new(
         repo: &'a Repository,
+        editor: &'a mut TreeEditor,
         options: Options,
         purpose: Purpose,
         channels: &'a mut Channels<'c>,
     ) -> Result<Self> {
-        let mut settings = PackSettings::of(repo)?;
-        settings.depth = options.depth.unwrap_or(settings.depth);
-        settings.big_file_threshold = options.big_file_threshold.unwrap_or(settings.big_file_threshold);
-        if purpose == Purpose::FastImport {
-            let config = repo.config();
-            settings.max_pack_size =
-                options.max_pack_size.or(config.count("pack.packSizeLimit")?).filter(|&size| size > 0);
-            settings.unpack_limit =
-                config.count("fastimport.unpackLimit")?.or(config.count("transfer.unpackLimit")?).unwrap_or(100)
-                    as usize;
-        }
         Ok(Self {
             repo,
             history: History::stored(repo)?,
-            editor: TreeEditor::new(PackWriter::new(repo.store(), settings)),
+            editor,
             marks: Marks::load(&options, repo)?,
             submodules: submodule_ids(&options)?,
             options,
             purpose,
             channels,
             branches: BTreeMap::new(),
-            forced_refs: BTreeMap::new(),
+            tags: BTreeMap::new(),
+            commented_refs: BTreeMap::new(),
+            commits: Vec::new(),
             commit: None,
             annotations: Annotations::default(),
             listed_packs: 0,
@@ -147,11 +146,21 @@ impl<'a, 'c> Session<'a, 'c> {
         Ok(self.branches.entry(name.clone()).or_default())
     }
 
+    fn branch_named(&self, name: &BString) -> Option<&Branch> {
+        // `name^0` asks for the ref as the last checkpoint wrote it, but a conversion writes refs only at its end.
+        let unwritten = || {
+            name.strip_suffix(b"^0")
+                .filter(|_| self.purpose == Purpose::Convert)
+                .and_then(|name| self.branches.get(bstr::BStr::new(name)))
+        };
+        self.branches.get(name).or_else(|| unwritten().filter(|branch| branch.tip.is_some()))
+    }
+
     /// The object that `revision` names. `None` for the null id, and for a branch that has no commit.
     fn resolve(&self, revision: &Revision) -> Result<Option<ObjectId>> {
         match revision {
             Revision::Mark(mark) => self.marks.get(*mark).map(|(id, _)| Some(id)),
-            Revision::Name(name) => match self.branches.get(name) {
+            Revision::Name(name) => match self.branch_named(name) {
                 Some(branch) => Ok(branch.tip.map(|(commit, _)| commit)),
                 None => {
                     let id = self.history.resolve(name)?.ok_or_else(|| {
@@ -206,7 +215,7 @@ impl<'a, 'c> Session<'a, 'c> {
         let Some(from) = from else { return Ok(()) };
         self.move_branch(&name, &from.value).map_err(at_line(from.line))?;
         if self.branches[&name].is_deleted {
-            self.forced_refs.remove(&name);
+            self.tags.remove(&name);
         }
         Ok(())
     }
@@ -226,7 +235,7 @@ impl<'a, 'c> Session<'a, 'c> {
         );
         let id = self.editor.writer().write(Kind::Tag, data, None)?;
         self.marks.set(mark, id, Kind::Tag);
-        self.forced_refs.insert(full_name, Target::Object(id));
+        self.tags.insert(full_name, (id, true));
         Ok(())
     }
 
@@ -243,10 +252,12 @@ impl<'a, 'c> Session<'a, 'c> {
         let (person, date) = split_ident(&value).map_err(invalid)?;
         let format = self.options.date_format.unwrap_or(DateFormat::Raw);
         let date = match format {
-            DateFormat::Raw | DateFormat::RawPermissive | DateFormat::Detect if check_raw_date(date, Zones::Real) => {
+            DateFormat::Raw | DateFormat::RawPermissive | DateFormat::Detect
+                if check_raw_date(date.trim_ascii_start(), Zones::Real) =>
+            {
                 date.to_vec()
             }
-            DateFormat::RawPermissive | DateFormat::Detect if check_raw_date(date, Zones::Any) => {
+            DateFormat::RawPermissive | DateFormat::Detect if check_raw_date(date.trim_ascii_start(), Zones::Any) => {
                 if format == DateFormat::Detect {
                     (self.channels.warn)(Warning::OddZone(format!("line {line}: {}", excerpt(&value))));
                 }

@@ -1,0 +1,168 @@
+//! Holding stored trees against the source's own listings and checksums.
+//!
+//! This shares nothing with the code that built those trees, so it catches what a second conversion
+//! would only repeat.
+
+use std::hash::Hash;
+
+use foldhash::{HashMap, HashSet};
+
+use super::RevisionMap;
+use super::history::entry_name;
+use crate::checksum::Checksum;
+use crate::error::{Result, printable};
+use crate::id::ObjectId;
+use crate::object::{Entry, Kind, Listing, Mode, Objects, check_tree_depth};
+use crate::store::Store;
+use crate::text::Encoding;
+
+/// Takes each name in a folder, its node, and whether that is a folder.
+pub type EachChild<'a, Node> = &'a mut dyn FnMut(&[u8], Node, bool);
+
+/// A source's files, as it lists them itself.
+pub trait SourceTree {
+    /// Equal nodes have equal content, so that each is compared only once.
+    type Node: Copy + Eq + Hash;
+
+    fn list(&mut self, folder: Self::Node, each: EachChild<'_, Self::Node>) -> Result<()>;
+
+    fn file(&mut self, file: Self::Node) -> Result<SourceFile>;
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct SourceFile {
+    pub mode: Mode,
+    pub proof: Proof,
+}
+
+/// How a blob shows that it is the source's file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Proof {
+    /// With these bytes in front, it has this checksum.
+    Checksum(&'static [u8], Checksum),
+    /// The source keeps no checksum, but its content hashes to this id.
+    Id(ObjectId),
+    /// The plan changes the content.
+    None,
+}
+
+pub struct Auditor<'a> {
+    store: &'a Store,
+    commits: HashMap<&'a [u8], ObjectId>,
+    path_fallback: Option<Encoding>,
+    /// For each blob, the checksums that it must have, and the first place that says so.
+    pub(super) owed: HashMap<ObjectId, Vec<(Proof, String)>>,
+    pub(super) differences: Vec<String>,
+    pub(super) trees: u64,
+}
+
+/// The comparison of one source, with what has been compared already.
+pub struct Comparison<S: SourceTree> {
+    pub source: S,
+    /// The plan adds files that the source does not have.
+    allows_extra: bool,
+    done: HashSet<(S::Node, Option<Entry>)>,
+}
+
+impl<S: SourceTree> Comparison<S> {
+    pub fn new(source: S, allows_extra: bool) -> Self {
+        Self { source, allows_extra, done: HashSet::default() }
+    }
+}
+
+impl<'a> Auditor<'a> {
+    pub(super) fn new(store: &'a Store, map: &'a RevisionMap, path_fallback: Option<Encoding>) -> Self {
+        Self {
+            store,
+            commits: map.entries().collect(),
+            path_fallback,
+            owed: HashMap::default(),
+            differences: Vec::new(),
+            trees: 0,
+        }
+    }
+
+    /// The source ids that the repository has commits for.
+    pub fn source_ids(&self) -> Vec<&'a [u8]> {
+        self.commits.keys().copied().collect()
+    }
+
+    pub fn differ(&mut self, difference: String) {
+        self.differences.push(difference);
+    }
+
+    /// Compares the commit of `source_id` with the source's folder `root`.
+    pub fn compare<S: SourceTree>(&mut self, with: &mut Comparison<S>, source_id: &[u8], root: S::Node) -> Result<()> {
+        let Some(&commit) = self.commits.get(source_id) else { return Ok(()) };
+        self.trees += 1;
+        let tree = self.store.peel(commit, Some(Kind::Tree))?.0;
+        let mut folders = vec![(Vec::new(), root, Some(tree), 0)];
+        while let Some((folder, node, tree, depth)) = folders.pop() {
+            check_tree_depth(depth)?;
+            if !with.done.insert((node, tree.map(Entry::tree))) {
+                continue;
+            }
+            let place = |name: &[u8]| format!("{}: {}", printable(source_id), printable([&folder[..], name].concat()));
+            let listing = tree.map_or(Ok(Listing::empty(self.store.hash())), |tree| self.store.listing(tree))?;
+            let (mut matched, mut unknown) = (0, Vec::new());
+            with.source.list(node, &mut |name, node, is_folder| {
+                let stored =
+                    listing.get(name).or_else(|| listing.get(&entry_name(name, Mode::FILE, self.path_fallback).ok()?));
+                matched += usize::from(stored.is_some());
+                if !with.done.contains(&(node, stored)) {
+                    unknown.push((name.to_vec(), node, is_folder, stored));
+                }
+            })?;
+            if matched != listing.len() && !with.allows_extra {
+                self.differ(format!(
+                    "{} holds {} names that the source does not have",
+                    place(b"."),
+                    listing.len().abs_diff(matched)
+                ));
+            }
+            for (name, node, is_folder, stored) in unknown {
+                if !is_folder {
+                    with.done.insert((node, stored));
+                    self.compare_file(with.source.file(node)?, &name, stored, &|| place(&name));
+                } else if stored.is_some_and(|stored| !stored.mode.is_tree()) {
+                    self.differ(format!("{} is a folder in the source", place(&name)));
+                } else if entry_name(&name, Mode::TREE, None).is_ok() {
+                    folders.push((
+                        [&folder[..], &name, b"/"].concat(),
+                        node,
+                        stored.map(|stored| stored.id),
+                        depth + 1,
+                    ));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn compare_file(
+        &mut self,
+        SourceFile { mode, proof }: SourceFile,
+        name: &[u8],
+        stored: Option<Entry>,
+        place: &dyn Fn() -> String,
+    ) {
+        match (stored, proof) {
+            (None, _) if entry_name(name, mode, None).is_err() => {}
+            (None, _) => self.differ(format!("{} is missing", place())),
+            (Some(stored), _) if stored.mode != mode => {
+                self.differ(format!("{} has mode {:o}, but {:o} in the source", place(), stored.mode.0, mode.0))
+            }
+            (Some(stored), Proof::Id(id)) if id != stored.id => {
+                self.differ(format!("{} has other content than in the source", place()))
+            }
+            (Some(stored), Proof::Checksum(..)) => {
+                let owed = self.owed.entry(stored.id).or_default();
+                if owed.iter().all(|(known, _)| *known != proof) {
+                    owed.push((proof, place()));
+                }
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! A source with its converter and its plan, ready to be read.
+
+use std::path::Path;
+
+use super::authors::Authors;
+use super::clone::Git;
+use super::plan::{AUTHORS, COMMON_SETTINGS, ENCODING};
+use super::{Conversion, HistoryWriter, Importer, Plan, Registry, Report, Setting, Source, unknown_format};
+use crate::error::{Error, Result};
+use crate::progress::Progress;
+use crate::repo::OpenOptions;
+use crate::text::Encoding;
+
+pub(super) struct Job<'a> {
+    pub importer: &'a dyn Importer,
+    /// The settings that apply to this source.
+    pub known: Vec<Setting>,
+    pub plan: Plan,
+    pub authors: Authors,
+    /// As far as it is known before the source is read.
+    pub report: Report,
+    pub open: &'a OpenOptions,
+    pub progress: &'a dyn Progress,
+}
+
+impl<'a> Job<'a> {
+    pub fn new(
+        conversion: &'a Conversion,
+        registry: Registry<'a>,
+        progress: &'a dyn Progress,
+    ) -> Result<(Self, Source)> {
+        let source = Source::open(&conversion.source, &conversion.open)?;
+        let importer = choose_importer(&source, conversion.from.as_deref(), registry)?;
+        let known = [if importer.keeps_ids() { &[] } else { COMMON_SETTINGS }, importer.settings()].concat();
+        let report = Report { from: importer.name(), source_bytes: source.stored_size(), ..Report::default() };
+        let mut job = Self {
+            importer,
+            known,
+            plan: Plan::default(),
+            authors: Authors::default(),
+            report,
+            open: &conversion.open,
+            progress,
+        };
+        let file = conversion.plan_file.as_ref().map(|path| Plan::read(path, &job.known)).transpose()?;
+        job.follow(file.unwrap_or_default().with(&conversion.flags, &job.known, importer.name())?)?;
+        Ok((job, source))
+    }
+
+    pub fn follow(&mut self, plan: Plan) -> Result<()> {
+        let fallback = plan.encoding(ENCODING)?.unwrap_or(Encoding::WINDOWS_1252);
+        self.authors = plan
+            .text(AUTHORS)
+            .map(|path| Authors::read(Path::new(path), fallback, &mut self.report))
+            .transpose()?
+            .unwrap_or_default();
+        self.plan = plan;
+        Ok(())
+    }
+
+    pub fn import(&self, source: Source, history: &mut HistoryWriter<'_>) -> Result<()> {
+        let name = source.name();
+        self.importer.import(source, history).map_err(|error| error.at(name))?;
+        history.finish(!self.importer.keeps_ids())
+    }
+}
+
+fn choose_importer<'a>(source: &Source, from: Option<&str>, registry: Registry<'a>) -> Result<&'a dyn Importer> {
+    let importers = || std::iter::once(&Git as &dyn Importer).chain(registry.importers.iter().copied());
+    let known = || importers().map(Importer::name).collect::<Vec<_>>().join(", ");
+    match from {
+        Some(name) => {
+            importers().find(|importer| importer.name() == name).ok_or_else(|| unknown_format("--from", name, &known()))
+        }
+        None => importers().find(|importer| importer.recognises(source)).ok_or_else(|| {
+            Error::invalid(format!("cannot tell what {} is", source.name()))
+                .with_hint(format!("name its format with --from: {}", known()))
+        }),
+    }
+}

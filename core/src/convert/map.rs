@@ -1,0 +1,66 @@
+//! Which commit each source revision became.
+
+use std::io::{self, Write};
+
+use bstr::{BString, ByteSlice};
+
+use crate::error::{AtPath, Error, Result, excerpt};
+use crate::files;
+use crate::id::ObjectId;
+use crate::repo::Repository;
+
+const HEADER: &str = "# git-ferry map 1";
+
+/// Source ids with their commits, in the order of the source. Several may share a commit.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct RevisionMap(pub(super) Vec<(BString, ObjectId)>);
+
+impl RevisionMap {
+    /// The map that `convert` left in this repository.
+    pub fn of(repo: &Repository) -> Result<Self> {
+        let none = || {
+            Error::missing("this repository has no revision map")
+                .with_hint("run this in a repository that `git-ferry convert` has completed")
+        };
+        Self::stored(repo)?.ok_or_else(none)
+    }
+
+    pub(super) fn stored(repo: &Repository) -> Result<Option<Self>> {
+        let path = super::state::folder(repo).join("map");
+        files::read_if_present(&path)?.map(|text| Self::parse(&text).at_path(&path)).transpose()
+    }
+
+    fn parse(text: &[u8]) -> Result<Self> {
+        let mut lines = (1..).zip(text.lines());
+        if lines.next().is_none_or(|(_, line)| line != HEADER.as_bytes()) {
+            return Err(Error::refused("this is no revision map of version 1").with_hint("use a newer git-ferry"));
+        }
+        let entry = |(number, line): (u64, &[u8])| {
+            let entry =
+                line.rsplit_once_str("\t").and_then(|(id, commit)| Some((id.into(), ObjectId::from_hex(commit)?)));
+            entry.ok_or_else(|| Error::invalid(format!("line {number} is malformed: {}", excerpt(line))))
+        };
+        lines.map(entry).collect::<Result<_>>().map(Self)
+    }
+
+    pub(super) fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        writeln!(out, "{HEADER}")?;
+        self.0.iter().try_for_each(|(id, commit)| out.write_all(id).and_then(|()| writeln!(out, "\t{commit}")))
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = (&[u8], ObjectId)> {
+        self.0.iter().map(|(id, commit)| (id.as_bytes(), *commit))
+    }
+
+    /// The entries for a source id, for the end of one from its `@` on, or for at least four digits of a hash.
+    pub fn find<'a>(&'a self, wanted: &'a [u8]) -> impl Iterator<Item = (&'a [u8], ObjectId)> {
+        let is_hash = wanted.len() >= 4 && wanted.iter().all(u8::is_ascii_hexdigit);
+        self.entries().filter(move |(id, commit)| {
+            *id == wanted
+                || wanted.starts_with(b"@") && id.ends_with(wanted)
+                || is_hash
+                    && (id.starts_with(wanted)
+                        || commit.to_string().as_bytes().starts_with(&wanted.to_ascii_lowercase()))
+        })
+    }
+}

@@ -1,0 +1,40 @@
+//! What the plan may add to or change in a message.
+
+use crate::id::ObjectId;
+
+/// Finds the commit that a word such as `r1234` refers to.
+pub type References<'a> = &'a dyn Fn(&str) -> Option<ObjectId>;
+
+pub(super) fn with_references_rewritten(message: &str, references: References<'_>) -> String {
+    let (mut rewritten, mut before) = (String::with_capacity(message.len()), None);
+    let is_part = |letter: char| letter.is_alphanumeric() || letter == '_';
+    for piece in message.split_inclusive(|letter| !is_part(letter)) {
+        let word = piece.trim_end_matches(|letter| !is_part(letter));
+        // After one of these it is part of a path, an address or a version.
+        let commit = references(word).filter(|_| !matches!(before, Some('/' | '.' | '=' | '@')));
+        rewritten += &commit.map_or_else(|| word.to_owned(), |commit| commit.to_string());
+        rewritten += &piece[word.len()..];
+        before = piece.chars().next_back();
+    }
+    rewritten
+}
+
+/// Joins the trailers that the message ends with, or else starts a paragraph.
+pub(super) fn with_trailer(message: &str, trailer: &str) -> String {
+    let message = message.trim_end();
+    let is_trailer = |line: &str| {
+        line.split_once(": ")
+            .is_some_and(|(key, _)| key.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '-'))
+    };
+    let has_trailers = message.rsplit_once("\n\n").is_some_and(|(_, last)| last.lines().all(is_trailer));
+    format!(
+        "{message}{}{trailer}\n",
+        if message.is_empty() {
+            ""
+        } else if has_trailers {
+            "\n"
+        } else {
+            "\n\n"
+        }
+    )
+}

@@ -1,0 +1,136 @@
+//! What a copy shows about folders that were made before it.
+//!
+//! Taking a folder for a branch when it is none would split a project's files, while missing a branch
+//! only leaves it as a folder. So each rule asks for strong signs.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use bstr::{BStr, BString};
+
+use super::Tracker;
+use crate::svn::forest::NodeId;
+use crate::svn::history::lines::{LineId, Role};
+use crate::svn::journal::Moment;
+use crate::svn::path;
+
+#[derive(Default)]
+pub(in crate::svn::history) struct Clues {
+    /// Folders that were lines, with the moment of their making. One ends when it gains a layout of its own.
+    lines: BTreeMap<(BString, Moment), Option<Moment>>,
+    /// Folders among the branches or tags that only group others.
+    nests: BTreeSet<BString>,
+}
+
+impl Clues {
+    /// Tells whether any of `more` were new.
+    pub fn absorb(&mut self, more: Self) -> bool {
+        let count = |clues: &Self| clues.lines.len() + clues.nests.len() + clues.lines.values().flatten().count();
+        let before = count(self);
+        more.lines.into_iter().for_each(|(folder, until)| self.add_line(folder, until));
+        self.nests.extend(more.nests);
+        count(self) > before
+    }
+
+    fn add_line(&mut self, folder: (BString, Moment), until: Option<Moment>) {
+        let known = self.lines.entry(folder).or_default();
+        *known = known.or(until);
+    }
+
+    pub(super) fn is_line(&self, folder: &BString, made: Moment) -> bool {
+        !self.lines.is_empty() && self.lines.contains_key(&(folder.clone(), made))
+    }
+
+    pub(super) fn is_nest(&self, folder: &[u8]) -> bool {
+        self.nests.contains(BStr::new(folder))
+    }
+
+    pub(super) fn ending_at(&self, moment: Moment) -> impl Iterator<Item = &BString> {
+        self.lines.iter().filter(move |(_, until)| **until == Some(moment)).map(|((folder, _), _)| folder)
+    }
+}
+
+impl Tracker<'_> {
+    /// When the folder `from` was made, if it is outside all lines and holds files.
+    fn plain_folder(&self, from: &[u8], moment: Moment) -> Option<Moment> {
+        let has_files = || self.forest.at(moment, from).is_some_and(|node| self.forest.file_count(node) > 0);
+        self.made_at(from, moment).filter(|_| self.lines.owner(from, moment).is_none() && has_files())
+    }
+
+    /// The files of `from`, and all those outside any line in the nearest folder that it shares with `other`.
+    fn share_of(&self, from: &[u8], other: &[u8], moment: Moment) -> (u64, u64) {
+        let shared = path::steps(from).rfind(|folder| path::below(other, folder).is_some()).unwrap_or_default();
+        let outside = self
+            .lines
+            .living_at(b"", moment)
+            .and_then(|line| self.lines.events.iter().rfind(|event| event.line == line && event.moment <= moment));
+        let count = |root: Option<NodeId>, folder: &[u8]| {
+            root.and_then(|root| self.forest.find(root, folder)).map_or(0, |node| self.forest.file_count(node))
+        };
+        (count(Some(self.forest.root(moment)), from), count(outside.map(|event| event.node), shared))
+    }
+
+    /// A line at `path` was made from the folder `from`, which was then one too if it held a whole project.
+    pub(super) fn consider_origin(&mut self, path: &[u8], moment: Moment, from: &[u8], role: Role) {
+        let Some(made) = self.plain_folder(from, moment) else { return };
+        let gains_layout = path::below(path, from).is_some();
+        let holds_others = self
+            .lines
+            .all
+            .iter()
+            .any(|line| line.has_held_files && line.born <= moment && path::below(&line.path, from).is_some());
+        let (own, all) = self.share_of(from, path, moment);
+        let is_moved = self.forest.at(self.moment, from).is_none();
+        if !holds_others && (role == Role::Trunk || is_moved || own >= all.div_ceil(2)) {
+            self.found.add_line((from.into(), made), gains_layout.then_some(self.moment));
+        }
+    }
+
+    /// Neither side of this copy is known as a line. It may still be the making of a branch.
+    pub(super) fn consider_plain_copy(&mut self, path: &[u8], moment: Moment, from: &[u8]) {
+        let is_own_copy = || self.changes().iter().any(|change| change.path == path && change.copy().is_some());
+        let Some(made) = self.plain_folder(from, moment).filter(|_| self.layout.is_detected() && is_own_copy()) else {
+            return;
+        };
+        let ((folder, name), (from_folder, from_name)) = (path::split(path), path::split(from));
+        let does_nothing_else = self
+            .changes()
+            .iter()
+            .all(|change| path::below(&change.path, path).or(path::below(path, &change.path)).is_some());
+        let is_apart = path::below(path, from).or(path::below(from, path)).is_none() && name != from_name;
+        let is_among_files =
+            self.forest.at(self.moment, folder).is_some_and(|folder| self.forest.has_own_files(folder));
+        if does_nothing_else
+            && is_apart
+            && !is_among_files
+            && self.forest.at(self.moment, from).is_some()
+            && !self.held_lines(from, moment)
+        {
+            let (own, all) = self.share_of(from, path, moment);
+            if own >= if folder == from_folder { all } else { all.div_ceil(2) } {
+                self.found.add_line((from.into(), made), None);
+            }
+        }
+    }
+
+    /// A branch or tag with no files of its own, into which whole lines are copied, only groups those.
+    pub(super) fn consider_nest(&mut self, id: LineId, node: NodeId) {
+        let line = &self.lines.all[id];
+        if !self.layout.is_detected()
+            || line.is_copy
+            || line.identity.role == Role::Trunk
+            || self.clues.is_line(&line.path, line.born)
+        {
+            return;
+        }
+        let is_whole_line =
+            |(moment, from): (Moment, &BString)| !from.is_empty() && self.lines.living_at(from, moment).is_some();
+        let copies = self.changes_inside(&line.path).filter(|(_, change)| change.copy().is_some_and(is_whole_line));
+        for (_, change) in copies.filter(|_| !self.forest.has_own_files(node)) {
+            self.found.nests.extend(
+                path::steps(path::split(&change.path).0)
+                    .filter(|folder| folder.len() >= line.path.len())
+                    .map(BString::from),
+            );
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! Subversion: dumps, FSFS repositories and URLs.
+//!
+//! Which folders are branches shows only in the whole history, so there are two passes. [`read`] stores
+//! every text and records every change in a [`journal`], which is all that a later run needs of the
+//! source. [`history`] then finds the branches, and makes commits from the state of the tree.
+
+mod audit;
+mod forest;
+mod history;
+mod journal;
+mod path;
+mod read;
+mod settings;
+mod trie;
+
+use git_ferry_core::Result;
+use git_ferry_core::convert::{HistoryWriter, Importer, Setting, Source};
+
+pub(crate) struct Subversion;
+
+impl Importer for Subversion {
+    fn name(&self) -> &'static str {
+        "svn"
+    }
+
+    fn recognises(&self, source: &Source) -> bool {
+        read::recognises(source)
+    }
+
+    fn settings(&self) -> &'static [Setting] {
+        settings::ALL
+    }
+
+    fn import(&self, source: Source, writer: &mut HistoryWriter<'_>) -> Result<()> {
+        let (journal, mut forest, repository) = read::read(source, writer)?;
+        history::write(&journal, &mut forest, writer)?;
+        if writer.can_resume() {
+            writer.save_at_end(journal.encode()?);
+        }
+        audit::audit(&journal, &forest, repository.as_ref(), writer)
+    }
+}

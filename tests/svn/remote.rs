@@ -1,0 +1,75 @@
+use std::io::{self, Read};
+use std::net::{Shutdown, TcpListener};
+use std::os::fd::OwnedFd;
+use std::process::Stdio;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use crate::support::Place;
+use crate::support::dump::random_dump;
+use crate::support::subversion::converted;
+
+/// Serves the repositories in `place` on loopback, and drops each connection after `most` bytes.
+/// Returns the port, and a count of the connections.
+fn serve(place: &Place, most: u64) -> (u16, Arc<AtomicUsize>) {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let (port, count, place) = (listener.local_addr().unwrap().port(), Arc::<AtomicUsize>::default(), place.clone());
+    let counter = Arc::clone(&count);
+    std::thread::spawn(move || {
+        for mut client in listener.incoming().flatten().take(200) {
+            counter.fetch_add(1, Ordering::Relaxed);
+            let requests = OwnedFd::from(client.try_clone().unwrap());
+            let mut server = place
+                .command("svnserve")
+                .args(["--inetd", "--root", "."])
+                .stdin(requests)
+                .stdout(Stdio::piped())
+                .stderr(Stdio::null())
+                .spawn()
+                .unwrap();
+            std::thread::spawn(move || {
+                let _ = io::copy(&mut server.stdout.take().unwrap().take(most), &mut client);
+                let _ = (client.shutdown(Shutdown::Both), server.kill(), server.wait());
+            });
+        }
+    });
+    (port, count)
+}
+
+#[test]
+#[ignore = "needs Subversion"]
+fn a_url_is_read_through_dropped_connections_and_continued() {
+    let (dump, place) = (random_dump(2, 60), Place::new().with("PATH", &std::env::var("PATH").unwrap()));
+    place.svn_load("repo", "", &dump.part(0, 40));
+    let (port, connections) = serve(&place, 9000);
+    let url = format!("svn://127.0.0.1:{port}/repo");
+    place.ferry(&format!("convert {url} out")).ok();
+    assert!(connections.load(Ordering::Relaxed) > 4);
+    place.svn_load("repo", "", &dump.part(41, 60));
+    assert!(place.ferry(&format!("convert {url} out")).text().starts_with("Added "));
+    assert_eq!(place.at("out").everything(), converted(&dump, "").0.everything());
+    place.ferry(&format!("verify {url} out")).ok();
+
+    let failed =
+        place.ferry(&format!("convert svn://me:secret@127.0.0.1:{port}/absent none")).fails(1, "svnrdump failed");
+    assert!(!failed.stderr.contains("secret"), "{}", failed.stderr);
+    place.with("PATH", "").ferry(&format!("convert {url} none")).fails(1, "cannot run svnrdump");
+}
+
+#[test]
+#[ignore = "needs Subversion"]
+fn the_url_of_one_project_gives_that_project() {
+    let place = Place::new().with("PATH", &std::env::var("PATH").unwrap());
+    let scripts = [
+        "mkdir other; add other/f 1",
+        "mkdir all; mkdir all/p; mkdir all/p/trunk; mkdir all/p/tags; add all/p/trunk/a 1",
+        "edit other/f 2",
+        "cp all/p/trunk@3 all/p/tags/v1",
+    ];
+    place.svn_load("repo", "", &crate::support::dump::Dump::of(&scripts).bytes());
+    place.ferry(&format!("convert svn://127.0.0.1:{}/repo/all/p out", serve(&place, u64::MAX).0)).ok();
+    assert_eq!(
+        place.at("out").graph(),
+        "/all/p/trunk@2 /all/p/tags/v1@4=/all/p/trunk@2 | main:/all/p/trunk@2 tags/v1:*/all/p/trunk@2"
+    );
+}

@@ -17,6 +17,10 @@ use git_ferry_core::{AtPath, Error, OpenOptions, Result};
 use crate::commands::Command;
 use crate::failure::Manners;
 
+/// Objects are made on one thread and dropped on another, which the system's allocator is slow at.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Carries history into Git, out of Git and between Git repositories, exactly.
 #[derive(Parser)]
 #[command(name = "git-ferry", version)]

@@ -280,6 +280,7 @@ impl Folder {
             .sort_by(|(a, a_entry), (b, b_entry)| tree_order((a, a_entry.mode.is_tree()), (b, b_entry.mode.is_tree())));
         let listing = base.edited(&removed, &added)?;
         let id = trees.writer.write(Kind::Tree, Arc::clone(listing.data()), self.origin)?;
+        self.origin.into_iter().for_each(|origin| trees.listings.supersede(origin));
         *self = Self { listing: Some(trees.remember(id, listing)), ..Self::new(Some(id), false) };
         Ok(id)
     }

@@ -9,6 +9,9 @@ use crate::error::{Error, Result};
 /// A claimed size is believed up to here; beyond it, memory grows only as data really arrives.
 const TRUSTED_SIZE: usize = 1 << 20;
 
+/// Up to here deflate saves a byte or two at most, and costs more to start than everything else about the object.
+const STORED_SIZE: u16 = 80;
+
 thread_local! {
     static INFLATER: RefCell<Decompress> = RefCell::new(Decompress::new(true));
     static DEFLATER: RefCell<Option<(u32, Compress)>> = const { RefCell::new(None) };
@@ -49,6 +52,13 @@ pub(crate) fn inflate_start<'a>(input: &[u8], out: &'a mut [u8]) -> Result<&'a [
 
 /// Appends `data` to `out` as one zlib stream.
 pub(crate) fn deflate(data: &[u8], level: u32, out: &mut Vec<u8>) -> Result<()> {
+    if let Ok(len @ ..=STORED_SIZE) = u16::try_from(data.len()) {
+        const HEADER_AND_LAST_STORED_BLOCK: [u8; 3] = [0x78, 0x01, 0x01];
+        out.extend(HEADER_AND_LAST_STORED_BLOCK.into_iter().chain(len.to_le_bytes()).chain((!len).to_le_bytes()));
+        out.extend_from_slice(data);
+        out.extend(simd_adler32::adler32(&data).to_be_bytes());
+        return Ok(());
+    }
     DEFLATER.with_borrow_mut(|cached| {
         cached.take_if(|(cached_level, _)| *cached_level != level);
         let (_, state) = cached.get_or_insert_with(|| (level, Compress::new(Compression::new(level), true)));

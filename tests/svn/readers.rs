@@ -3,7 +3,7 @@ use bstr::ByteSlice;
 use super::START;
 use crate::support::dump::{Dump, random_dump};
 use crate::support::subversion::converted;
-use crate::support::{Place, seeds};
+use crate::support::{Place, places, seeds};
 
 #[test]
 #[ignore = "needs Subversion"]
@@ -141,6 +141,20 @@ fn old_and_joined_dumps_are_read() {
         [place.at("old").git("ls-tree --format=%(objectmode):%(path) main").text().into_bytes(), place.read("old/run")],
         [&b"100755:run"[..], b"hi\n"]
     );
+}
+
+#[test]
+fn edits_by_hand_that_subversion_would_load_are_read() {
+    let (dump, place) = (Dump::of(&[START, "edit trunk/a the text"]), Place::new());
+    let with_md5 = "Text-content-md5: 9d54f4c0c77def4be7880a85991b04c5\nText-content-length: 8";
+    let edited = (dump.bytes().replace("Prop-content-length: ", "Prop-content-length: 1"))
+        .replace("Revision-number: 2", " # A remark\nRevision-number: 2")
+        .replace("Text-content-length: 8", with_md5);
+    let sha1_at = edited.rfind("sha1: ").unwrap() + "sha1: ".len();
+    place.write("in.dump", [&edited[..sha1_at], b"0000", &edited[sha1_at + 4..]].concat());
+    assert_eq!(places(&place.ferry("convert in.dump out --json").json(), "stale-sha1"), "/trunk/a@2");
+    place.ferry("verify in.dump out").ok();
+    assert_eq!(place.at("out").everything(), converted(&dump, "").0.everything());
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use super::START;
 use crate::support::dump::Dump;
 use crate::support::subversion::converted;
-use crate::support::{codes, places};
+use crate::support::places;
 
 #[test]
 fn any_author_becomes_a_valid_identity() {
@@ -53,11 +53,8 @@ fn text_and_paths_have_separate_fallback_encodings() {
         ["äà\nwith  in it", "\"gr\\303\\266\\303\\237e\"\n\"\\344\\340\""]
     );
     assert_eq!(
-        codes(&report),
-        ["text-encoding", "repaired-message", "unmapped-author", "path-not-utf8"]
-            .into_iter()
-            .filter(|code| codes(&report).contains(code))
-            .collect::<Vec<_>>()
+        ["text-encoding", "repaired-message", "path-not-utf8"].map(|code| places(&report, code)),
+        ["/@2: the message", "/@2", "/\\xe4\\xe0@2"]
     );
     let (repo, report) = converted(&dump, "--encoding koi8-r --path-encoding windows-1251");
     assert_eq!(

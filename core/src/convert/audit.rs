@@ -62,12 +62,17 @@ pub struct Comparison<S: SourceTree> {
     pub source: S,
     /// The plan adds files that the source does not have.
     allows_extra: bool,
-    done: HashSet<(S::Node, Option<Entry>)>,
+    done: HashSet<Pairing<S::Node>>,
+    /// For each path, what its folder held last time. Most of it recurs, and is found here far sooner than in `done`.
+    latest: HashMap<Vec<u8>, Vec<Pairing<S::Node>>>,
 }
+
+/// A node of the source, with what is stored for it.
+type Pairing<Node> = (Node, Option<Entry>);
 
 impl<S: SourceTree> Comparison<S> {
     pub fn new(source: S, allows_extra: bool) -> Self {
-        Self { source, allows_extra, done: HashSet::default() }
+        Self { source, allows_extra, done: HashSet::default(), latest: HashMap::default() }
     }
 }
 
@@ -106,11 +111,14 @@ impl<'a> Auditor<'a> {
             let place = |name: &[u8]| format!("{}: {}", printable(source_id), printable([&folder[..], name].concat()));
             let listing = tree.map_or(Ok(Listing::empty(self.store.hash())), |tree| self.store.listing(tree))?;
             let (mut matched, mut unknown) = (0, Vec::new());
+            let latest = with.latest.entry(folder.clone()).or_default();
+            let mut earlier = std::mem::replace(latest, Vec::with_capacity(listing.len())).into_iter();
             with.source.list(node, &mut |name, node, is_folder| {
                 let stored =
                     listing.get(name).or_else(|| listing.get(&entry_name(name, Mode::FILE, self.path_fallback).ok()?));
                 matched += usize::from(stored.is_some());
-                if !with.done.contains(&(node, stored)) {
+                latest.push((node, stored));
+                if earlier.next() != Some((node, stored)) && !with.done.contains(&(node, stored)) {
                     unknown.push((name.to_vec(), node, is_folder, stored));
                 }
             })?;

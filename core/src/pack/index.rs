@@ -4,6 +4,8 @@ use std::cmp::Ordering;
 use std::ops::Deref;
 
 use super::word_at;
+use rayon::slice::ParallelSliceMut;
+
 use crate::error::{Error, Result};
 use crate::id::{HashKind, ObjectId};
 
@@ -62,12 +64,19 @@ impl<Data: Deref<Target = [u8]>> PackIndex<Data> {
         let up_to = |byte: u8| word_at(&self.data, SIGNATURE.len() + 4 * usize::from(byte)) as usize;
         let wanted = id.as_bytes();
         let (mut low, mut high) = (wanted[0].checked_sub(1).map_or(0, up_to), up_to(wanted[0]));
+        // Ids are spread evenly, so a guess lands within a few cache lines. Halving bounds the worst case.
+        let key = u64::from(word_at(wanted, 0));
+        let (mut low_key, mut high_key, mut guesses) = (key & 0xff00_0000, key | 0x00ff_ffff, 0..8);
         while low < high {
-            let middle = low.midpoint(high);
+            let middle = match guesses.next() {
+                Some(_) => low + ((high - low) as u64 * (key - low_key) / (high_key - low_key + 1)) as usize,
+                None => low.midpoint(high),
+            };
             let found = self.id_bytes(middle);
-            match word_at(found, 0).cmp(&word_at(wanted, 0)).then_with(|| found.cmp(wanted)) {
-                Ordering::Less => low = middle + 1,
-                Ordering::Greater => high = middle,
+            let found_key = u64::from(word_at(found, 0));
+            match found_key.cmp(&key).then_with(|| found.cmp(wanted)) {
+                Ordering::Less => (low, low_key) = (middle + 1, found_key),
+                Ordering::Greater => (high, high_key) = (middle, found_key),
                 Ordering::Equal => return Ok(middle),
             }
         }
@@ -97,7 +106,8 @@ impl<Data: Deref<Target = [u8]>> PackIndex<Data> {
 
 pub(crate) fn encode_index(entries: &mut [IndexEntry], pack_checksum: ObjectId) -> Vec<u8> {
     let hash = pack_checksum.hash_kind();
-    entries.sort_unstable_by_key(|entry| entry.id);
+    let lead = |entry: &IndexEntry| word_at(entry.id.as_bytes(), 0);
+    entries.par_sort_unstable_by(|a, b| lead(a).cmp(&lead(b)).then_with(|| a.id.cmp(&b.id)));
     let mut out = Vec::with_capacity(IDS_START + (entries.len() + 2) * (hash.raw_len() + 8));
     out.extend_from_slice(SIGNATURE);
     for byte in 0..=u8::MAX {

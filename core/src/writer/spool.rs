@@ -82,6 +82,7 @@ impl Spool {
             let copy: &[u8] = if deltas_since_copy == 0 { data } else { b"" };
             out.write_all(&delta).and_then(|()| out.write_all(copy)).at_path(&self.folder)?;
             self.cache.insert((earlier.len() + added.len()) as Slot, Arc::clone(data), data.capacity());
+            base.into_iter().for_each(|base| self.cache.supersede(base));
             added.push(Record {
                 id,
                 kind: *kind,

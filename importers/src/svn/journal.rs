@@ -3,6 +3,7 @@
 //! It is saved with the conversion, as a version byte and then these types in postcard's encoding.
 //! Any change to them needs a new version, and a migration.
 
+use std::io::Write;
 use std::sync::Arc;
 
 use bstr::BString;
@@ -73,8 +74,9 @@ pub(super) struct Text {
     /// The blob lacks the text's [`LINK`].
     pub is_link: bool,
     pub size: u64,
-    /// As the source gave them.
+    /// As the source gave them, less a stale one.
     pub checksums: Checksums,
+    pub had_stale_sha1: bool,
 }
 
 /// Sorted by name.
@@ -90,8 +92,7 @@ pub(super) enum Value {
 
 impl Journal {
     pub fn new(hash: HashKind) -> Self {
-        let empty =
-            Text { blob: hash.id_of(Kind::Blob, b""), is_link: false, size: 0, checksums: Checksums::default() };
+        let empty = Text::new(hash.id_of(Kind::Blob, b""), 0, Checksums::default());
         Self { uuid: None, revisions: Vec::new(), texts: vec![empty], props: vec![Props::default()] }
     }
 
@@ -150,6 +151,22 @@ impl Change {
     }
 }
 
+impl Text {
+    pub fn new(blob: ObjectId, size: u64, checksums: Checksums) -> Self {
+        Self { blob, is_link: false, size, checksums, had_stale_sha1: false }
+    }
+
+    /// Checks what `write` writes. Subversion itself loads by the MD5 alone, so edited dumps keep stale SHA-1s.
+    pub fn check(&mut self, mut write: impl FnMut(&mut dyn Write) -> Result<()>) -> Result<()> {
+        let outcome = self.checksums.best().map_or(Ok(()), |checksum| checksum.check(&mut write));
+        if outcome.is_err() && self.checksums.md5.is_some_and(|md5| md5.check(&mut write).is_ok()) {
+            self.had_stale_sha1 = self.checksums.sha1.take().is_some();
+            return Ok(());
+        }
+        outcome
+    }
+}
+
 impl Checksums {
     /// SHA-1 is both the stronger and, on most processors, the faster.
     pub fn best(&self) -> Option<Checksum> {
@@ -158,8 +175,7 @@ impl Checksums {
 
     /// Whether they show that two texts are the same.
     pub fn agree_with(&self, other: &Self) -> bool {
-        let pairs = [self.md5.zip(other.md5), self.sha1.zip(other.sha1)];
-        pairs.iter().any(Option::is_some) && pairs.iter().flatten().all(|(own, other)| own == other)
+        self.md5.is_some() && self.md5 == other.md5 && self.sha1.zip(other.sha1).is_none_or(|(own, other)| own == other)
     }
 }
 

@@ -15,6 +15,7 @@ use crate::svn::path;
 
 pub(super) const SIGNATURE: &str = "SVN-fs-dump-format-version";
 const LONGEST_HEADERS: u64 = 1 << 20;
+const LONGEST_FIELD_LINE: u64 = 32;
 const LONGEST_PROPS: u64 = 1 << 30;
 
 struct Counted<'a, R> {
@@ -149,7 +150,7 @@ impl<'a, R: Read> Dump<'a, R> {
         if let Some(number) = headers.number("Revision-number")? {
             self.revision.replace(number).map_or(Ok(()), |_| intake.end())?;
             let len = headers.number("Prop-content-length")?.or(headers.number("Content-length")?).unwrap_or(0);
-            let begin = self.bytes(len).and_then(|props| intake.begin(number, &hash_dump::parse(&props)?.0));
+            let begin = self.props(len).and_then(|props| intake.begin(number, &hash_dump::parse(&props)?.0));
             begin.map_err(|error| error.at(format!("r{number}")))
         } else if let Some(path) = headers.get("Node-path").map(path::canonical) {
             let number = self.revision.ok_or_else(|| Error::invalid("a node comes before any revision"))?;
@@ -161,12 +162,27 @@ impl<'a, R: Read> Dump<'a, R> {
         }
     }
 
-    fn bytes(&mut self, len: u64) -> Result<Vec<u8>> {
-        if len > LONGEST_PROPS {
+    fn append(&mut self, len: u64, out: &mut Vec<u8>) -> Result<()> {
+        if len.saturating_add(out.len() as u64) > LONGEST_PROPS {
             return Err(Error::refused("its properties are larger than 1 GiB"));
         }
-        let mut bytes = Vec::new();
-        if self.input.by_ref().take(len).read_to_end(&mut bytes)? as u64 == len { Ok(bytes) } else { Err(cut_short()) }
+        if self.input.by_ref().take(len).read_to_end(out)? as u64 == len { Ok(()) } else { Err(cut_short()) }
+    }
+
+    /// Reads up to the list's own end mark, as Subversion does: dumps edited by hand often claim another length.
+    fn props(&mut self, claimed_len: u64) -> Result<Vec<u8>> {
+        let mut list = Vec::new();
+        while list.len() as u64 != claimed_len {
+            let start = list.len();
+            if self.input.by_ref().take(LONGEST_FIELD_LINE).read_until(b'\n', &mut list)? < LONGEST_FIELD_LINE as usize
+                && !list[start..].ends_with(b"\n")
+            {
+                return Err(cut_short());
+            }
+            let Some(len) = hash_dump::announced_len(&list[start..]) else { break };
+            self.append(len.saturating_add(1), &mut list)?;
+        }
+        Ok(list)
     }
 
     fn node(&mut self, headers: &Headers, path: BString, intake: &mut Intake<'_, '_>) -> Result<()> {
@@ -190,24 +206,25 @@ impl<'a, R: Read> Dump<'a, R> {
         );
         if let (1, None, None, Some(len @ 1..)) = (self.version, props_len, text_len, len) {
             // The oldest dumps give one length for both parts.
-            let body = self.bytes(len)?;
+            let mut body = Vec::new();
+            self.append(len, &mut body)?;
             let (props, text) = hash_dump::parse(&body)?;
             intake.set_props(&props, false)?;
             return if is_file { read_text(text, text.len() as u64, false, checksums, intake) } else { Ok(()) };
         }
-        let start = self.offset();
-        if let Some(props) = props_len.map(|len| self.bytes(len)).transpose()?.filter(|_| has_content) {
+        if let Some(props) = props_len.map(|len| self.props(len)).transpose()?.filter(|_| has_content) {
             intake.set_props(&hash_dump::parse(&props)?.0, headers.is_true("Prop-delta"))?;
         }
         let parts_len = props_len.unwrap_or(0).saturating_add(text_len.unwrap_or(0));
         if len.is_some_and(|len| len < parts_len) {
             return Err(Error::invalid("its Content-length is less than its parts"));
         }
+        let start = self.offset();
         let text = text_len.filter(|&len| is_file || len > 0 && has_content);
         let outcome = text.map_or(Ok(()), |len| {
             read_text(self.input.by_ref().take(len), len, headers.is_true("Text-delta"), checksums, intake)
         });
-        let rest = len.unwrap_or(parts_len) - (self.offset() - start);
+        let rest = len.unwrap_or(parts_len) - props_len.unwrap_or(0) - (self.offset() - start);
         // An early end explains any fault in the text.
         if io::copy(&mut self.input.by_ref().take(rest), &mut io::sink())? < rest { Err(cut_short()) } else { outcome }
     }

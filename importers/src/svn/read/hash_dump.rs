@@ -19,6 +19,12 @@ fn pair(input: &[u8]) -> IResult<&[u8], Pair<'_>, ()> {
     alt(((field("K "), field("V ").map(Some)), field("D ").map(|name| (name, None)))).parse(input)
 }
 
+/// The length of the name or value that follows `line`, if it announces one.
+pub(super) fn announced_len(line: &[u8]) -> Option<u64> {
+    let letter = alt((tag::<_, _, ()>("K "), tag("V "), tag("D ")));
+    delimited(letter, number, tag("\n")).parse(line).ok().map(|(_, len)| len as u64)
+}
+
 /// The pairs at the start of `input`, and what follows their end mark.
 pub(super) fn parse(mut input: &[u8]) -> Result<(Vec<Pair<'_>>, &[u8])> {
     let mut pairs = Vec::new();

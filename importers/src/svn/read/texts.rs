@@ -33,7 +33,7 @@ struct Job {
     place: String,
 }
 
-type Done = Vec<(TextId, TextId, Hashed)>;
+type Done = Vec<(Job, Hashed)>;
 
 #[derive(Default)]
 pub(super) struct Texts {
@@ -50,12 +50,11 @@ fn damaged(place: &str) -> impl FnOnce(Error) -> Error {
 }
 
 impl Job {
-    fn hash(self, hash: HashKind) -> Result<(TextId, TextId, Hashed)> {
-        if let Some(checksum) = self.text.checksums.best() {
-            checksum.check(|out| Ok(out.write_all(&self.bytes)?)).map_err(damaged(&self.place))?;
-        }
-        let content = if self.text.is_link { Arc::new(self.bytes[LINK.len()..].to_vec()) } else { self.bytes };
-        Ok((self.id, self.previous, Hashed::new(hash, Kind::Blob, content)))
+    fn hash(mut self, hash: HashKind) -> Result<(Self, Hashed)> {
+        self.text.check(|out| Ok(out.write_all(&self.bytes)?)).map_err(damaged(&self.place))?;
+        let content =
+            if self.text.is_link { Arc::new(self.bytes[LINK.len()..].to_vec()) } else { Arc::clone(&self.bytes) };
+        Ok((self, Hashed::new(hash, Kind::Blob, content)))
     }
 }
 
@@ -64,12 +63,11 @@ impl Texts {
     pub fn add(&mut self, new: NewText, table: &mut Vec<Text>, writer: &mut PackWriter) -> Result<TextId> {
         let NewText { body, checksums, is_special, previous, place } = new;
         let id = TextId::try_from(table.len()).map_err(|_| Error::refused("too many file revisions"))?;
-        let mut text = Text { blob: writer.hash().null(), is_link: false, size: body.len(), checksums };
+        let mut text = Text::new(writer.hash().null(), body.len(), checksums);
         match body {
             Body::Spilled(mut file, size) => {
-                let mut copy =
-                    |out: &mut dyn Write| Ok(file.rewind().and_then(|()| io::copy(&mut file, out)).map(drop)?);
-                checksums.best().map_or(Ok(()), |checksum| checksum.check(&mut copy)).map_err(damaged(&place))?;
+                text.check(|out| Ok(file.rewind().and_then(|()| io::copy(&mut file, out)).map(drop)?))
+                    .map_err(damaged(&place))?;
                 file.rewind()?;
                 text.blob = writer.write_large(size, &mut file)?;
                 table.push(text);
@@ -106,8 +104,8 @@ impl Texts {
     fn finish_batch(&mut self, table: &mut [Text], writer: &mut PackWriter) -> Result<()> {
         let Some((_, task)) = self.hashing.pop_front() else { return Ok(()) };
         self.has_failed = true;
-        for (id, previous, blob) in task.wait()? {
-            table[id as usize].blob = writer.write_hashed(blob, &[table[previous as usize].blob])?;
+        for (Job { id, text, previous, .. }, blob) in task.wait()? {
+            table[id as usize] = Text { blob: writer.write_hashed(blob, &[table[previous as usize].blob])?, ..text };
             self.waiting.remove(&id);
         }
         self.has_failed = false;

@@ -37,6 +37,7 @@ impl Arguments {
             .at_path(path);
         }
         let found = self.source.conversion(open, matches).inspect(
+            self.write_plan.as_deref(),
             self.write_authors.as_deref(),
             REGISTRY,
             &self.output.progress(),

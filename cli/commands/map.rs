@@ -49,7 +49,8 @@ impl Arguments {
         if unknown.is_empty() {
             Ok(ExitCode::SUCCESS)
         } else {
-            Err(Error::missing(format!("not in the map: {}", unknown.join(", "))))
+            Err(Error::missing(format!("not in the map: {}", unknown.join(", ")))
+                .with_hint("give an id as `map` alone lists them, or its end, such as @12"))
         }
     }
 }

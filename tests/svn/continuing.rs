@@ -157,3 +157,15 @@ fn files_outside_the_project_wait_until_it_copies_them() {
         (b"a text over the threshold".to_vec(), vec![])
     );
 }
+
+#[test]
+fn the_branch_that_is_checked_out_is_not_deleted() {
+    let (dump, place) = (Dump::of(&[START, "cp trunk@1 branches/b", "rm branches/b"]), Place::new());
+    place.ferry_with("convert - out", dump.part(0, 2)).ok();
+    place.at("out").git("switch -q b").ok();
+    place.ferry_with("convert - out", dump.bytes()).fails(1, "deleted refs/heads/b, but it is checked out");
+    place.at("out").git("switch -q main").ok();
+    place.ferry_with("convert - out", dump.bytes()).ok();
+    place.at("out").git("symbolic-ref HEAD refs/heads/b").ok();
+    place.ferry_with("verify - out", dump.bytes()).fails(1, "HEAD names refs/heads/b, which does not exist");
+}

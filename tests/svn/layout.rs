@@ -212,3 +212,81 @@ fn a_given_layout_is_followed_or_refused_with_what_exists() {
     }
     assert!(!repo.has("../wrong"));
 }
+
+/// The refs of the conversion, but for those of messages.
+fn refs(scripts: &[&str], options: &str) -> String {
+    converted(&Dump::of(scripts), options).0.graph().rsplit_once("| ").unwrap().1.into()
+}
+
+#[test]
+fn a_copy_or_a_name_among_a_projects_files_makes_no_layout() {
+    for scripts in [
+        ["add README 1; mkdir docs; mkdir docs/en; add docs/en/i 1; add docs/en/j 1", "cp docs/en@1 docs/de"],
+        ["mkdir src; add src/a 1; add src/b 1; mkdir doc; add doc/d 1; mkdir old", "cp src@1 old/backup"],
+        [
+            "add README 1; mkdir a; mkdir a/v; mkdir a/v/posts; add a/v/posts/i 1; mkdir a/v/tags",
+            "cp a/v/posts@1 a/v/tags/b",
+        ],
+        [
+            "mkdir src; add src/main.c 1; mkdir src/tags; mkdir src/branches",
+            "mkdir src/branches/u; add src/branches/u/y 1",
+        ],
+    ] {
+        assert_eq!(refs(&scripts, ""), "main:/@2", "{scripts:?}");
+    }
+}
+
+#[test]
+fn a_moved_project_keeps_its_nested_tags_their_messages_and_its_deleted_branches() {
+    let scripts = [
+        "mkdir p; mkdir p/trunk; mkdir p/branches; mkdir p/tags; add p/trunk/a 1",
+        "mkdir p/tags/v1; cp p/trunk@1 p/tags/v1/1.0",
+        "cp p/trunk@1 p/branches/dead; mkdir p/branches/rel; cp p/trunk@1 p/branches/rel/1",
+        "rm p/branches/dead",
+        "cp p@4 q; rm p",
+    ];
+    for options in ["", "--project q"] {
+        assert_eq!(
+            refs(&scripts, options),
+            "deleted/p/branches/dead@4:/p/branches/dead@3 main:/q/trunk@5 rel/1:/q/branches/rel/1@5 tags/v1/1.0:*/p/trunk@1"
+        );
+        let repo = converted(&Dump::of(&scripts), options).0;
+        assert_eq!(repo.git("for-each-ref --format=%(subject) refs/ferry refs/tags").text(), "revision 4\nrevision 2");
+    }
+}
+
+#[test]
+fn a_deleted_trunk_stays_main_unless_work_went_on_elsewhere() {
+    let scripts = [START, "cp trunk@1 branches/b", "edit trunk/a 2", "rm trunk", "edit branches/b/a 3"];
+    assert_eq!(refs(&scripts[..4], ""), "deleted/trunk@4:/trunk@3 b:/branches/b@2 main:/trunk@3");
+    assert_eq!(refs(&scripts, ""), "deleted/trunk@4:/trunk@3 main:/branches/b@5");
+    assert_eq!(places(&converted(&Dump::of(&scripts), "").1, "no-trunk"), "/branches/b");
+}
+
+#[test]
+fn groups_of_branches_releases_and_vendor_drops_are_told_apart() {
+    let after_start = |scripts: &[&str]| refs(&[&[START], scripts].concat(), "");
+    assert_eq!(
+        after_start(&["mkdir branches/users; add branches/users/README 1", "cp trunk@2 branches/users/x"]),
+        "main:/trunk@1 outside:/@2 users/x:/branches/users/x@3"
+    );
+    assert_eq!(
+        after_start(&["mkdir branches/bob", "cp trunk/sub@2 branches/bob/fix"]),
+        "bob/fix:/branches/bob/fix@3 main:/trunk@1"
+    );
+    assert_eq!(
+        after_start(&[
+            "mkdir releases; cp trunk@1 releases/1.x; cp trunk@1 releases/1.0",
+            "edit releases/1.x/a 2",
+            "edit releases/1.x/a 3"
+        ]),
+        "1.x:/releases/1.x@4 main:/trunk@1 tags/1.0:*/trunk@1"
+    );
+    assert_eq!(
+        after_start(&[
+            "mkdir vendor; mkdir vendor/z; mkdir vendor/z/current; add vendor/z/current/f 1",
+            "cp vendor/z/current@2 vendor/z/1.0"
+        ]),
+        "main:/trunk@1 vendor/z/current:/vendor/z/current@2 tags/vendor/z/1.0:*/vendor/z/current@2"
+    );
+}

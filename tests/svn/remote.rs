@@ -67,7 +67,13 @@ fn the_url_of_one_project_gives_that_project() {
         "cp all/p/trunk@3 all/p/tags/v1",
     ];
     place.svn_load("repo", "", &crate::support::dump::Dump::of(&scripts).bytes());
-    place.ferry(&format!("convert svn://127.0.0.1:{}/repo/all/p out", serve(&place, u64::MAX).0)).ok();
+    let root = format!("svn://127.0.0.1:{}/repo", serve(&place, u64::MAX).0);
+    place.ferry(&format!("convert {root}/all/p out")).ok();
+    assert_eq!(place.at("out").git("for-each-ref refs/ferry").text(), "");
+    place.ferry(&format!("convert {root} out")).fails(1, "the source has changed since it was converted: r1");
+    place.ferry(&format!("convert {root}/typo none")).fails(1, "has never had anything at this URL");
+    place.ferry(&format!("convert {root}/other flat")).ok();
+    assert_eq!(place.at("flat").files("main"), "f");
     assert_eq!(
         place.at("out").graph(),
         "/all/p/trunk@2 /all/p/tags/v1@4=/all/p/trunk@2 | main:/all/p/trunk@2 tags/v1:*/all/p/trunk@2"

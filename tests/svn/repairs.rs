@@ -2,8 +2,8 @@
 
 use super::START;
 use crate::support::dump::Dump;
-use crate::support::subversion::converted;
 use crate::support::places;
+use crate::support::subversion::converted;
 
 #[test]
 fn any_author_becomes_a_valid_identity() {

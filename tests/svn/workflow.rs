@@ -101,12 +101,12 @@ fn the_map_is_searched_from_either_side() {
 
 #[test]
 fn source_ids_go_into_notes_and_references_are_rewritten() {
-    let message = b"Undo r1 (not r0, r9, r2, xr1 or /r1).\n\nSigned-off-by: A <a@example.invalid>";
+    let message = b"Undo r1 (not r0, r9, r2, xr1, r1.5, r1:2 or /r1).\n\nSigned-off-by: A <a@example.invalid>";
     let dump = Dump::of(&[START]).then_with("edit trunk/a 2", &[("svn:log", message)]).then("cp trunk@2 tags/v");
     let (repo, _) = converted(&dump, "--source-id note --rewrite-references");
     assert_eq!(
         repo.git("log -1 --format=%s").text(),
-        format!("Undo {} (not r0, r9, r2, xr1 or /r1).", repo.id("main^"))
+        format!("Undo {} (not r0, r9, r2, xr1, r1.5, r1:2 or /r1).", repo.id("main^"))
     );
     assert_eq!(repo.git("notes show main").text(), "Source-Id: /trunk@2\nSource-Id: /tags/v@3");
     let (repo, _) = converted(&dump, "--source-id trailer");

@@ -129,7 +129,9 @@ fn parse_line(line: &str) -> Result<(String, Author), &'static str> {
     let person = unquoted.as_deref().unwrap_or(person);
     let (name, rest) = person.split_once('<').ok_or("there is no <mail>")?;
     let (email, after) = rest.split_once('>').ok_or("the address lacks its >")?;
-    let name = name.trim();
+    // Names are often pasted from web pages.
+    let name = name.trim().replace('\u{a0}', " ");
+    let name = name.as_str();
     let name = name.strip_prefix('"').and_then(|name| name.strip_suffix('"')).unwrap_or(name).trim();
     if [name, email].iter().any(|part| part.contains(['<', '>', '\0', '\n', '\r'])) {
         return Err("a name or address holds <, > or a line end");

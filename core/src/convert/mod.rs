@@ -124,9 +124,10 @@ impl Conversion {
         Self { source: source.into(), ..Self::default() }
     }
 
-    /// Converts the source without keeping the result. The plan file names `authors_file`, if given.
+    /// Converts the source without keeping the result. The paths are where the caller will save the two files.
     pub fn inspect(
         &self,
+        plan_file: Option<&Path>,
         authors_file: Option<&Path>,
         registry: Registry<'_>,
         progress: &dyn Progress,
@@ -137,7 +138,11 @@ impl Conversion {
         job.import(source, &mut history)?;
         let mut plan = job.plan.clone();
         if let Some(path) = authors_file.or(job.plan.text(plan::AUTHORS).map(Path::new)) {
-            plan.set(plan::AUTHORS.key, vec![std::path::absolute(path).at_path(path)?.to_string_lossy().into_owned()]);
+            // Beside the plan it gets a relative name, so that both can be moved.
+            let (path, plan_file) =
+                (std::path::absolute(path).at_path(path)?, plan_file.map(std::path::absolute).transpose()?);
+            let beside = plan_file.and_then(|plan_file| path.strip_prefix(plan_file.parent()?).ok());
+            plan.set(plan::AUTHORS.key, vec![beside.unwrap_or(&path).to_string_lossy().into_owned()]);
         }
         let plan_file = plan.to_file(&job.known, &history.report.source);
         Ok(Inspection { plan_file, authors_file: history.people.met().to_file(), report: history.report })

@@ -126,6 +126,11 @@ fn updates(repo: &Repository, wanted: &BTreeMap<BString, Target>, state: &State)
                 error.with_hint(format!("keep them on another branch and {remedy}, then run the command again"))
             );
         }
+        let head = Target::Symbolic(name.clone());
+        if new.is_none() && wanted.get(b"HEAD".as_bstr()) != Some(&head) && repo.refs().read(b"HEAD")? == Some(head) {
+            return Err(Error::refused(format!("the source has deleted {key}, but it is checked out here"))
+                .with_hint("switch to another branch, then run the command again"));
+        }
         let is_plain = name != "HEAD" && old.is_none_or(|old| old.object().is_some());
         let expected = if is_plain { Expected::Value(old.and_then(Target::object)) } else { Expected::Anything };
         updates.push(Update { name: name.clone(), new: new.cloned(), expected });

@@ -28,7 +28,7 @@ use crate::revision::History;
 
 const MOST_LISTED: usize = 20;
 /// Any ref here that the source does not account for is a difference. Others, such as remotes, are the user's.
-const OUR_SPACES: [&str; 4] = ["refs/heads/", "refs/tags/", "refs/deleted/", "refs/ferry/"];
+const OUR_SPACES: [&str; 5] = ["refs/heads/", "refs/tags/", "refs/deleted/", "refs/ferry/", "refs/replace/"];
 
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
@@ -109,6 +109,13 @@ pub(super) fn what_differs(objects: &impl Objects, stored: ObjectId, expected: O
 fn compare_refs(expected: &BTreeMap<BString, Target>, repo: &Repository) -> Result<Vec<String>> {
     let mut actual: BTreeMap<BString, Target> = repo.refs().all()?.into_iter().collect();
     let mut differences = Vec::new();
+    // Which branch is checked out is the user's choice.
+    if let Some(Target::Symbolic(branch)) = repo.refs().read(b"HEAD")?
+        && !actual.contains_key(&branch)
+        && expected.get(bstr::BStr::new("HEAD")) != Some(&Target::Symbolic(branch.clone()))
+    {
+        differences.push(format!("HEAD names {}, which does not exist", printable(branch)));
+    }
     for (name, target) in expected.iter().filter(|(name, _)| name.starts_with(b"refs/")) {
         match actual.remove(name) {
             None => differences.push(format!("{} is missing", printable(name))),

@@ -28,6 +28,10 @@ pub(super) type Moment = usize;
 #[derive(Serialize, Deserialize)]
 pub(super) struct Journal {
     pub uuid: Option<BString>,
+    /// The URL that was last read, without any user name.
+    pub url: Option<String>,
+    /// The folder that the URL named. Nothing is known of the rest.
+    pub scope: BString,
     pub revisions: Vec<Revision>,
     pub texts: Vec<Text>,
     pub props: Vec<Props>,
@@ -93,7 +97,14 @@ pub(super) enum Value {
 impl Journal {
     pub fn new(hash: HashKind) -> Self {
         let empty = Text::new(hash.id_of(Kind::Blob, b""), 0, Checksums::default());
-        Self { uuid: None, revisions: Vec::new(), texts: vec![empty], props: vec![Props::default()] }
+        Self {
+            uuid: None,
+            url: None,
+            scope: BString::default(),
+            revisions: Vec::new(),
+            texts: vec![empty],
+            props: vec![Props::default()],
+        }
     }
 
     pub fn encode(&self) -> Result<Vec<u8>> {

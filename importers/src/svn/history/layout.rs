@@ -4,7 +4,7 @@ use bstr::{BString, ByteSlice};
 use git_ferry_core::convert::{Plan, Setting};
 use git_ferry_core::{Error, Result, printable};
 
-use super::lines::{Identity, Lines, Role};
+use super::lines::{Identity, Line, Lines, Role};
 use super::tracker::{Clues, Tracker};
 use crate::svn::forest::{Forest, NodeId};
 use crate::svn::journal::Journal;
@@ -30,7 +30,7 @@ struct Pattern {
 
 /// The lines of history, with the events of those that the plan wants.
 pub(super) fn find_lines(journal: &Journal, forest: &mut Forest, plan: &Plan) -> Result<Lines> {
-    let mut layout = Layout::of(plan)?;
+    let mut layout = Layout::of(plan, &journal.scope)?;
     let mut lines = track(journal, forest, &layout);
     let has_lines = lines
         .all
@@ -76,6 +76,7 @@ fn choose(lines: &mut Lines, layout: &Layout) {
             }
         };
     }
+    choose_former_homes(lines);
     let mut needed_until: Vec<Option<usize>> =
         lines.all.iter().map(|line| line.is_chosen.then_some(usize::MAX)).collect();
     for event in lines.events.iter().rev() {
@@ -89,7 +90,34 @@ fn choose(lines: &mut Lines, layout: &Layout) {
     lines.project = layout.project.clone();
 }
 
-fn container_role(name: &[u8]) -> Option<Role> {
+/// A project that moved keeps the branches and tags that it had in its old place.
+fn choose_former_homes(lines: &mut Lines) {
+    let is_trunk = |line: &Line| line.identity.role == Role::Trunk;
+    for id in (0..lines.all.len()).rev() {
+        let line = &lines.all[id];
+        let before =
+            line.moved_from.map(|before| &lines.all[before]).filter(|before| is_trunk(before) && !before.is_chosen);
+        let Some(before) = before.filter(|_| line.is_chosen && is_trunk(line)) else { continue };
+        let (home, until) = (before.identity.project.clone(), line.born);
+        let was_there = |line: &&mut Line| {
+            line.identity.role != Role::Outside && line.identity.project == home && line.born < until
+        };
+        lines.all.iter_mut().filter(was_there).for_each(|line| line.is_chosen = true);
+        lines.former_homes.push((home, until));
+    }
+}
+
+/// Whether the folder is named as if it held snapshots.
+pub(super) fn holds_releases(folder: &[u8]) -> bool {
+    matches!(&path::split(folder).1.to_ascii_lowercase()[..], b"tags" | b"releases" | b"release" | b"snapshots")
+}
+
+/// Where Subversion's manual has people import other projects.
+pub(super) fn is_vendor_drop(path: &[u8]) -> bool {
+    path.starts_with(b"vendor/") && path.ends_with(b"/current")
+}
+
+pub(super) fn container_role(name: &[u8]) -> Option<Role> {
     match &name.to_ascii_lowercase()[..] {
         b"branches" | b"branch" => Some(Role::Branch),
         b"tags" | b"tag" => Some(Role::Tag),
@@ -98,8 +126,9 @@ fn container_role(name: &[u8]) -> Option<Role> {
 }
 
 impl Layout {
-    fn of(plan: &Plan) -> Result<Self> {
-        let project = path::canonical(plan.text(PROJECT).unwrap_or_default().as_bytes());
+    fn of(plan: &Plan, scope: &[u8]) -> Result<Self> {
+        let given = path::canonical(plan.text(PROJECT).unwrap_or_default().as_bytes());
+        let project = if path::below(&given, scope).is_some() { given } else { path::join(scope, &given) };
         let mut patterns = Vec::new();
         for (setting, role) in
             [(TRUNK, Role::Trunk), (BRANCH, Role::Branch), (BRANCHES, Role::Branch), (TAGS, Role::Tag)]
@@ -142,29 +171,37 @@ impl Layout {
         if self.patterns.is_some() {
             return self.by_pattern(path);
         }
-        let has_sibling = |folder: &[u8]| {
+        let has_sibling = |folder: &[u8], is_sign: &dyn Fn(&[u8]) -> bool| {
             let (project, own) = path::split(folder);
-            let siblings = forest.find(root, project).into_iter().flat_map(|project| forest.children(project));
-            siblings
-                .filter(|(name, node)| **name != own && forest.is_folder(*node))
-                .any(|(name, _)| name.eq_ignore_ascii_case(b"trunk") || container_role(name).is_some())
+            let mut siblings = forest.find(root, project).into_iter().flat_map(|project| forest.children(project));
+            siblings.any(|(name, node)| *name != own && forest.is_folder(node) && is_sign(name))
+        };
+        let is_trunk = |name: &[u8]| name.eq_ignore_ascii_case(b"trunk");
+        let is_container = |name: &[u8]| container_role(name).is_some();
+        // Deep among a project's files, a folder may have such a name by chance.
+        let is_among_files = |project: &[u8]| {
+            let mut above = path::steps(project).chain(project.contains(&b'/').then_some(&b""[..]));
+            above.any(|folder| forest.find(root, folder).is_some_and(|folder| forest.has_own_files(folder)))
         };
         let container = path::steps(path::split(path).0).rev().find(|folder| !is_nest(folder)).unwrap_or_default();
         let (project, container_name) = path::split(container);
-        if let Some(role) = container_role(container_name)
-            .filter(|&role| is_copy || role == Role::Branch && project.is_empty() || has_sibling(container))
-        {
+        if let Some(role) = container_role(container_name).filter(|&role| {
+            role == Role::Branch && project.is_empty()
+                || has_sibling(container, &is_trunk)
+                || (is_copy || has_sibling(container, &is_container)) && !is_among_files(project)
+        }) {
             return Some(Identity { role, project: project.into(), name: path::below(path, container)?.into() });
         }
+        if is_vendor_drop(path) && !is_among_files(path::split(path).0) {
+            return Some(Identity { role: Role::Branch, project: BString::default(), name: path.into() });
+        }
         let (project, name) = path::split(path);
-        // Deep among a project's files, a folder may be called that by chance.
-        let is_among_files = || {
-            path::steps(project)
-                .any(|folder| forest.find(root, folder).is_some_and(|folder| forest.has_own_files(folder)))
-        };
-        let is_trunk =
-            name.eq_ignore_ascii_case(b"trunk") && (!project.contains(&b'/') || has_sibling(path) || !is_among_files());
-        is_trunk.then(|| Identity { role: Role::Trunk, project: project.into(), name: name.into() })
+        let is_in_place = || !project.contains(&b'/') || has_sibling(path, &is_container) || !is_among_files(project);
+        (is_trunk(name) && is_in_place()).then(|| Identity {
+            role: Role::Trunk,
+            project: project.into(),
+            name: name.into(),
+        })
     }
 
     fn by_pattern(&self, path: &[u8]) -> Option<Identity> {

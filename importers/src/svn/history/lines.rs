@@ -33,6 +33,8 @@ pub(super) struct Line {
     pub born: Moment,
     pub ended: Option<Moment>,
     pub is_copy: bool,
+    /// The line that was moved to make this one.
+    pub moved_from: Option<LineId>,
     pub has_held_files: bool,
     /// Its tree as of its last event.
     pub node: NodeId,
@@ -63,6 +65,8 @@ pub(super) struct Lines {
     pub events: Vec<Event>,
     /// The only folder that is wanted, or else the root.
     pub project: BString,
+    /// Where the project was before, each with the moment of its move from there.
+    pub former_homes: Vec<(BString, Moment)>,
     by_path: HashMap<BString, Vec<LineId>>,
 }
 
@@ -71,6 +75,21 @@ impl Lines {
         self.by_path.entry(line.path.clone()).or_default().push(self.all.len());
         self.all.push(line);
         self.all.len() - 1
+    }
+
+    /// A line, and then what it was before each of its moves.
+    pub fn through_moves<'a>(&'a self, line: &'a Line) -> impl Iterator<Item = &'a Line> {
+        std::iter::successors(Some(line), |line| Some(&self.all[line.moved_from?]))
+    }
+
+    /// Whether what happens at `path` is the wanted project's business.
+    pub fn concerns_project(&self, path: &[u8], moment: Moment) -> bool {
+        let is_home = |(home, until): &(BString, Moment)| {
+            moment <= *until && !home.is_empty() && path::below(path, home).is_some()
+        };
+        path::below(path, &self.project).is_some()
+            || self.former_homes.iter().any(is_home)
+            || !path.is_empty() && self.last_at(path, moment).is_some_and(|line| self.all[line].is_chosen)
     }
 
     /// The last line at `path` that was made by `moment`, even if it had ended by then.

@@ -1,5 +1,6 @@
 //! A ref for each line, and for each message that no commit holds.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 use bstr::BString;
@@ -8,6 +9,7 @@ use git_ferry_core::convert::{Class, HistoryWriter, RefKind, Topic};
 use git_ferry_core::{excerpt, printable};
 
 use super::commits::{describe, referred_to};
+use super::layout::is_vendor_drop;
 use super::lines::{Line, LineId, Lines, Role};
 use super::merges::Graph;
 use crate::svn::journal::{Journal, Moment};
@@ -16,6 +18,8 @@ use crate::svn::path;
 const MANY_PROJECTS: Topic =
     Topic::new("many-projects", Class::Warning, "further projects, whose branches and tags have their folder in front")
         .changed_by("--project");
+const NO_TRUNK: Topic =
+    Topic::new("no-trunk", Class::Renaming, "there is no trunk, so this becomes main").changed_by("--trunk");
 const OUTSIDE: Topic =
     Topic::new("outside-files", Class::Warning, "files outside every branch, which are on a branch of their own")
         .changed_by("--branch");
@@ -30,8 +34,7 @@ const LOST_MESSAGE: Topic =
 pub(super) fn write(journal: &Journal, lines: &Lines, graph: &Graph, writer: &mut HistoryWriter<'_>) {
     let chosen = || lines.all.iter().enumerate().filter(|(id, line)| line.is_chosen && graph.tip(*id).is_some());
     let living = || chosen().filter(|(_, line)| line.ended.is_none());
-    let main =
-        living().filter(|(_, line)| line.identity.role != Role::Tag).min_by_key(|(_, line)| claim_to_be_main(line));
+    let main = main_line(lines, graph, chosen());
     let main_project = main.map(|(_, line)| line.identity.project.clone()).unwrap_or_default();
     // A line that was moved goes on under its new name.
     let continued: HashSet<(usize, Moment)> =
@@ -45,6 +48,15 @@ pub(super) fn write(journal: &Journal, lines: &Lines, graph: &Graph, writer: &mu
         } else {
             path::join(&identity.project, &identity.name)
         };
+        let is_main = main.is_some_and(|(main, _)| main == id);
+        if is_main {
+            writer.add_ref(RefKind::Main, &name, commit);
+            if line.ended.is_some() || identity.role == Role::Branch {
+                let state =
+                    line.ended.map_or(String::new(), |ended| format!(", as deleted in r{}", journal.number(ended)));
+                writer.report().note(NO_TRUNK, format!("/{}{state}", printable(&line.path)));
+            }
+        }
         match (line.ended, identity.role) {
             (Some(ended), _) if continued.contains(&(tip, ended)) => {}
             (Some(ended), role) => {
@@ -52,6 +64,9 @@ pub(super) fn write(journal: &Journal, lines: &Lines, graph: &Graph, writer: &mu
                 writer.add_ref(RefKind::Deleted, &path::source_id(folder, journal.number(ended))[1..], commit);
             }
             (None, Role::Tag) => {
+                // A tag that only moved with its folder keeps its own message.
+                let is_same_tag = |it: &&Line| it.identity.role == Role::Tag && it.identity.name == identity.name;
+                let line = lines.through_moves(line).take_while(is_same_tag).last().unwrap_or(line);
                 let source_id = path::source_id(&line.path, journal.number(line.born));
                 let references = |word: &str| referred_to(word, line.born, journal, graph);
                 writer.add_annotated_ref(
@@ -63,7 +78,7 @@ pub(super) fn write(journal: &Journal, lines: &Lines, graph: &Graph, writer: &mu
                 );
                 told.insert(line.born);
             }
-            (None, _) if main.is_some_and(|(main, _)| main == id) => writer.add_ref(RefKind::Main, &name, commit),
+            (None, _) if is_main => {}
             (None, role) => {
                 writer.add_ref(RefKind::Branch, &name, commit);
                 match role {
@@ -78,15 +93,29 @@ pub(super) fn write(journal: &Journal, lines: &Lines, graph: &Graph, writer: &mu
     writer.report().source.extend(describe_layout(main, living()));
 }
 
-/// The least has the best.
-fn claim_to_be_main(line: &Line) -> impl Ord {
-    let rank = match line.identity.role {
-        Role::Trunk => 0,
-        Role::Outside => 2,
-        _ if line.is_copy && line.path.len() != line.identity.name.len() => 3,
-        _ => 1,
+fn main_line<'a>(
+    lines: &'a Lines,
+    graph: &Graph,
+    chosen: impl Iterator<Item = (LineId, &'a Line)>,
+) -> Option<(LineId, &'a Line)> {
+    let last_commit = graph.commits.iter().rfind(|commit| lines.all[commit.line].identity.role == Role::Branch);
+    // The least has the best claim.
+    let claim = |line: &'a Line| {
+        let first = lines.through_moves(line).take_while(|it| it.identity.role != Role::Tag).last().unwrap_or(line);
+        let rank = match (line.identity.role, line.ended) {
+            (Role::Tag, _) => return None,
+            (Role::Trunk, None) => 0,
+            (_, None) if first.identity.role == Role::Trunk => 1,
+            // A deleted trunk still counts, unless work went on elsewhere.
+            (Role::Trunk, Some(ended)) if line.has_held_files && last_commit.is_none_or(|it| it.moment < ended) => 2,
+            (_, Some(_)) => return None,
+            (Role::Outside, None) => 4,
+            _ if line.is_copy && line.path.len() != line.identity.name.len() || is_vendor_drop(&line.path) => 5,
+            _ => 3,
+        };
+        Some((rank, Reverse(line.ended), !line.identity.project.is_empty(), line.is_copy && rank > 0, first.born))
     };
-    (rank, !line.identity.project.is_empty(), line.is_copy && rank > 0, line.born)
+    chosen.filter_map(|(id, line)| Some((claim(line)?, id))).min().map(|(_, id)| (id, &lines.all[id]))
 }
 
 fn keep_messages(
@@ -103,7 +132,7 @@ fn keep_messages(
         .filter(|(moment, revision)| revision.has_message() && !told.contains(moment))
     {
         if !lines.project.is_empty()
-            && !revision.changes.iter().any(|change| path::below(&change.path, &lines.project).is_some())
+            && !revision.changes.iter().any(|change| lines.concerns_project(&change.path, moment))
         {
             continue;
         }

@@ -9,9 +9,13 @@ use bstr::{BStr, BString};
 
 use super::Tracker;
 use crate::svn::forest::NodeId;
+use crate::svn::history::layout::{container_role, holds_releases};
 use crate::svn::history::lines::{LineId, Role};
-use crate::svn::journal::Moment;
+use crate::svn::journal::{Change, Moment};
 use crate::svn::path;
+
+/// A folder that groups branches may have a README or the like.
+const MOST_FILES_OF_NEST: u64 = 3;
 
 #[derive(Default)]
 pub(in crate::svn::history) struct Clues {
@@ -19,15 +23,20 @@ pub(in crate::svn::history) struct Clues {
     lines: BTreeMap<(BString, Moment), Option<Moment>>,
     /// Folders among the branches or tags that only group others.
     nests: BTreeSet<BString>,
+    /// Copies that looked like tags, but were changed again and again.
+    worked_on: BTreeSet<BString>,
 }
 
 impl Clues {
     /// Tells whether any of `more` were new.
     pub fn absorb(&mut self, more: Self) -> bool {
-        let count = |clues: &Self| clues.lines.len() + clues.nests.len() + clues.lines.values().flatten().count();
+        let count = |clues: &Self| {
+            clues.lines.len() + clues.nests.len() + clues.worked_on.len() + clues.lines.values().flatten().count()
+        };
         let before = count(self);
         more.lines.into_iter().for_each(|(folder, until)| self.add_line(folder, until));
         self.nests.extend(more.nests);
+        self.worked_on.extend(more.worked_on);
         count(self) > before
     }
 
@@ -44,6 +53,10 @@ impl Clues {
         self.nests.contains(BStr::new(folder))
     }
 
+    pub(super) fn is_worked_on(&self, folder: &BString) -> bool {
+        self.worked_on.contains(folder)
+    }
+
     pub(super) fn ending_at(&self, moment: Moment) -> impl Iterator<Item = &BString> {
         self.lines.iter().filter(move |(_, until)| **until == Some(moment)).map(|((folder, _), _)| folder)
     }
@@ -56,9 +69,12 @@ impl Tracker<'_> {
         self.made_at(from, moment).filter(|_| self.lines.owner(from, moment).is_none() && has_files())
     }
 
-    /// The files of `from`, and all those outside any line in the nearest folder that it shares with `other`.
+    /// The files of `from`, and all those outside any line in the project that it shares with `other`.
+    /// That is the nearest folder above both, or a higher one if that has files of its own.
     fn share_of(&self, from: &[u8], other: &[u8], moment: Moment) -> (u64, u64) {
         let shared = path::steps(from).rfind(|folder| path::below(other, folder).is_some()).unwrap_or_default();
+        let has_files = |folder: &&[u8]| self.forest.at(moment, folder).is_some_and(|it| self.forest.has_own_files(it));
+        let shared = [&b""[..]].into_iter().chain(path::steps(shared)).find(has_files).unwrap_or(shared);
         let outside = self
             .lines
             .living_at(b"", moment)
@@ -106,13 +122,28 @@ impl Tracker<'_> {
             && !self.held_lines(from, moment)
         {
             let (own, all) = self.share_of(from, path, moment);
-            if own >= if folder == from_folder { all } else { all.div_ceil(2) } {
+            if own >= if folder != from_folder && holds_releases(folder) { all.div_ceil(2) } else { all } {
                 self.found.add_line((from.into(), made), None);
             }
         }
     }
 
-    /// A branch or tag with no files of its own, into which whole lines are copied, only groups those.
+    /// One change to a tag is a slip or a version number. A second shows a branch, unless it is filed under tags.
+    pub(super) fn consider_work(&mut self, id: LineId) {
+        let line = &self.lines.all[id];
+        let is_filed = || path::names(&line.path).any(|name| container_role(name) == Some(Role::Tag));
+        if line.identity.role == Role::Tag && !self.edited_tags.insert(id) && self.layout.follows_copies && !is_filed()
+        {
+            self.found.worked_on.insert(line.path.clone());
+        }
+    }
+
+    pub(super) fn found_nest(&mut self, folder: &BString) {
+        self.found.nests.insert(folder.clone());
+    }
+
+    /// A branch or tag with next to no files of its own, into which whole lines are copied, only groups those.
+    /// So does an empty one into which parts of lines are copied under new names.
     pub(super) fn consider_nest(&mut self, id: LineId, node: NodeId) {
         let line = &self.lines.all[id];
         if !self.layout.is_detected()
@@ -122,10 +153,29 @@ impl Tracker<'_> {
         {
             return;
         }
-        let is_whole_line =
-            |(moment, from): (Moment, &BString)| !from.is_empty() && self.lines.living_at(from, moment).is_some();
-        let copies = self.changes_inside(&line.path).filter(|(_, change)| change.copy().is_some_and(is_whole_line));
-        for (_, change) in copies.filter(|_| !self.forest.has_own_files(node)) {
+        let own_files = if line.born == self.moment { 0 } else { self.forest.file_count(line.node) };
+        let files = |(moment, from): (Moment, &BString)| {
+            self.forest.at(moment, from).map_or(0, |it| self.forest.file_count(it))
+        };
+        let is_whole_line = |copy @ (moment, from): (Moment, &BString)| {
+            !from.is_empty()
+                && self.lines.living_at(from, moment).is_some()
+                && (!self.forest.has_own_files(node) || (1..=files(copy).min(MOST_FILES_OF_NEST)).contains(&own_files))
+        };
+        let is_renamed_part = |change: &Change| {
+            change.copy().is_some_and(|(moment, from)| {
+                self.lines.owner(from, moment).is_some() && path::split(from).1 != path::split(&change.path).1
+            })
+        };
+        let copies = || self.changes_inside(&line.path).map(|(_, change)| change).filter(|it| it.copy().is_some());
+        let takes_parts = own_files == 0 && !self.forest.has_own_files(node) && copies().all(is_renamed_part);
+        let is_folder =
+            |change: &&Change| self.forest.at(self.moment, &change.path).is_some_and(|it| self.forest.is_folder(it));
+        let nested: Vec<&Change> = copies()
+            .filter(is_folder)
+            .filter(|change| takes_parts || change.copy().is_some_and(is_whole_line))
+            .collect();
+        for change in nested {
             self.found.nests.extend(
                 path::steps(path::split(&change.path).0)
                     .filter(|folder| folder.len() >= line.path.len())

@@ -9,10 +9,10 @@ mod outside;
 use std::collections::{BTreeMap, BTreeSet};
 
 use bstr::{BStr, BString};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 pub(super) use self::clues::Clues;
-use super::layout::Layout;
+use super::layout::{Layout, holds_releases, is_vendor_drop};
 use super::lines::{Event, Identity, Line, LineId, Lines, Role, Source};
 use crate::svn::forest::{Forest, NodeId};
 use crate::svn::journal::{Change, Journal, Moment};
@@ -32,15 +32,29 @@ pub(super) struct Tracker<'a> {
     has_had_layout: bool,
     /// Folders that hold lines, as they are without those.
     pruned: HashMap<(BString, NodeId), Option<NodeId>>,
+    /// The tags that were changed after their making.
+    edited_tags: HashSet<LineId>,
     moment: Moment,
 }
 
 impl<'a> Tracker<'a> {
     /// Also returns the clues that it came upon.
     pub fn run(journal: &'a Journal, forest: &'a mut Forest, layout: &'a Layout, clues: &'a Clues) -> (Lines, Clues) {
-        let (found, lines, living, made, has_had_layout, pruned) = Default::default();
-        let mut tracker =
-            Self { journal, forest, layout, clues, found, lines, living, made, has_had_layout, pruned, moment: 0 };
+        let (found, lines, living, made, has_had_layout, pruned, edited_tags) = Default::default();
+        let mut tracker = Self {
+            journal,
+            forest,
+            layout,
+            clues,
+            found,
+            lines,
+            living,
+            made,
+            has_had_layout,
+            pruned,
+            edited_tags,
+            moment: 0,
+        };
         for moment in 0..journal.revisions.len() {
             tracker.moment = moment;
             tracker.follow_revision();
@@ -136,6 +150,9 @@ impl<'a> Tracker<'a> {
     fn discover(&mut self, path: BString) {
         let Some(node) = self.forest.at(self.moment, &path).filter(|&node| self.forest.is_folder(node)) else { return };
         let copy = self.copied_from(&path);
+        if copy.as_ref().is_some_and(|(moment, from)| self.clues.is_nest(from) && self.held_lines(from, *moment)) {
+            self.found_nest(&path);
+        }
         match self.identify(&path, copy.as_ref()) {
             Some(identity) => {
                 let source = match &copy {
@@ -165,20 +182,29 @@ impl<'a> Tracker<'a> {
         let original = copy
             .filter(|(_, from)| self.layout.follows_copies && !from.is_empty())
             .and_then(|(moment, from)| self.lines.living_at(from, *moment));
-        by_place.or_else(|| {
-            let (folder, name) = path::split(path);
-            let is_release = matches!(
-                &path::split(folder).1.to_ascii_lowercase()[..],
-                b"tags" | b"releases" | b"release" | b"snapshots"
-            );
-            let role = if is_release && original.is_some() { Role::Tag } else { Role::Branch };
-            let identity = Identity {
-                role,
-                project: BString::default(),
-                name: if is_release { name.into() } else { path.clone() },
-            };
-            (original.is_some() || self.clues.is_line(path, self.moment)).then_some(identity)
-        })
+        let by_copy = || {
+            let original = original.map(|line| &self.lines.all[line]);
+            let is_line = original.is_some() || self.clues.is_line(path, self.moment);
+            is_line.then(|| self.identify_anywhere(path, original))
+        };
+        by_place.or_else(by_copy)
+    }
+
+    /// For a line that is not in a usual place.
+    fn identify_anywhere(&self, path: &BString, original: Option<&Line>) -> Identity {
+        let (folder, name) = path::split(path);
+        let is_release = holds_releases(folder) || path::split(path::split(folder).0).1 == b"tags";
+        let is_snapshot = |original: &Line| {
+            is_release
+                || original.identity.role == Role::Tag && original.ended == Some(self.moment)
+                || is_vendor_drop(&original.path) && path::split(&original.path).0 == folder
+        };
+        let is_tag = original.is_some_and(is_snapshot) && !self.clues.is_worked_on(path);
+        Identity {
+            role: if is_tag { Role::Tag } else { Role::Branch },
+            project: BString::default(),
+            name: if is_release { name.into() } else { path.clone() },
+        }
     }
 
     /// Whether a folder outside all lines had lines in it at that moment.
@@ -235,12 +261,15 @@ impl<'a> Tracker<'a> {
         let has_held_files =
             is_copy && !is_outside && source.as_ref().is_some_and(|source| self.lines.all[source.line].has_held_files)
                 || self.forest.file_count(node) > 0;
+        let is_moved = |&line: &LineId| is_copy && self.lines.all[line].ended == Some(self.moment);
+        let moved_from = source.as_ref().map(|source| source.line).filter(is_moved);
         let line = self.lines.add(Line {
             path: path.clone(),
             identity,
             born: self.moment,
             ended: None,
             is_copy,
+            moved_from,
             has_held_files,
             node,
             is_chosen: true,
@@ -266,6 +295,7 @@ impl<'a> Tracker<'a> {
         if !self.forest.is_same(old, node, self.journal)
             || self.changes_inside(&path).any(|(_, change)| change.copy().is_some())
         {
+            self.consider_work(line);
             self.record(line, node);
         }
     }

@@ -35,7 +35,14 @@ pub(in crate::svn) struct Repository<'a> {
 
 pub(super) fn is_subversions(folder: &Path) -> bool {
     let has = |name: &str| folder.join(name).exists();
-    has(".svn") || has("db") && has("format") || has("fs-type")
+    has("db") && has("format")
+        || has("fs-type")
+        || has(".svn")
+        || !has(".git") && !has("HEAD") && is_working_copy(folder)
+}
+
+fn is_working_copy(folder: &Path) -> bool {
+    folder.canonicalize().is_ok_and(|folder| folder.ancestors().any(|folder| folder.join(".svn").exists()))
 }
 
 fn number(text: &[u8]) -> Option<u64> {
@@ -55,7 +62,7 @@ impl<'a> Repository<'a> {
         let first_number = |name: &str| read(name).map(|text| text.fields().next().and_then(number));
         match read("fs-type")?.trim_ascii() {
             b"fsfs" => {}
-            b"" if folder.join(".svn").exists() => {
+            b"" if !folder.join("format").exists() && is_working_copy(folder) => {
                 let error = Error::refused("this is a Subversion working copy, which holds no history");
                 return Err(error.with_hint("give the repository's folder, a dump of it, or the URL that `svn info --show-item repos-root-url` prints"));
             }

@@ -9,8 +9,8 @@ use crate::error::{Error, Result};
 /// A claimed size is believed up to here; beyond it, memory grows only as data really arrives.
 const TRUSTED_SIZE: usize = 1 << 20;
 
-/// Up to here deflate saves a byte or two at most, and costs more to start than everything else about the object.
-const STORED_SIZE: u16 = 80;
+/// Up to here deflate saves only a few bytes, and costs more to start than everything else about the object.
+const STORED_SIZE: u16 = 144;
 
 thread_local! {
     static INFLATER: RefCell<Decompress> = RefCell::new(Decompress::new(true));

@@ -76,13 +76,15 @@ impl Source {
 
     /// What the file or the folder takes on disk.
     pub(super) fn stored_size(&self) -> Option<u64> {
-        let (mut total, mut paths) =
-            (0, vec![self.path.canonicalize().ok().filter(|path| path.is_file() || path.is_dir())?]);
-        while let Some(path) = paths.pop() {
-            let metadata = path.symlink_metadata().ok();
-            match metadata {
-                Some(metadata) if metadata.is_dir() => paths.extend(crate::files::list(&path).unwrap_or_default()),
-                _ => total += metadata.map_or(0, |metadata| metadata.len()),
+        let own = self.path.metadata().ok().filter(|own| own.is_file() || own.is_dir())?;
+        let (mut total, mut folders) =
+            if own.is_dir() { (0, vec![self.path.clone()]) } else { (own.len(), Vec::new()) };
+        while let Some(folder) = folders.pop() {
+            for entry in folder.read_dir().into_iter().flatten().flatten() {
+                match entry.metadata() {
+                    Ok(metadata) if metadata.is_dir() => folders.push(entry.path()),
+                    metadata => total += metadata.map_or(0, |metadata| metadata.len()),
+                }
             }
         }
         Some(total)

@@ -2,7 +2,8 @@
 
 /// The bytes that one hash covers.
 pub(super) const WINDOW: usize = 12;
-const SHORTEST_STRIDE: usize = 8;
+/// Below this, sampling twice as densely costs little.
+const SMALL_BASE: usize = 8 << 10;
 /// A large base is sampled more thinly, which keeps its index under 8 MiB.
 const MOST_SAMPLES: usize = 1 << 20;
 const MOST_PROBES: usize = 8;
@@ -19,7 +20,7 @@ pub(super) struct BaseIndex {
 
 impl BaseIndex {
     pub fn rebuild(&mut self, base: &[u8]) {
-        self.stride = SHORTEST_STRIDE.max(base.len().div_ceil(MOST_SAMPLES));
+        self.stride = (if base.len() < SMALL_BASE { 8 } else { 16 }).max(base.len().div_ceil(MOST_SAMPLES));
         let samples = base.len().checked_sub(WINDOW).map_or(0, |last| last / self.stride + 1);
         let buckets = samples.next_power_of_two().max(16);
         self.shift = 64 - buckets.trailing_zeros();

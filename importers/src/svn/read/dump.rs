@@ -1,6 +1,7 @@
 //! Dumps of versions 1 to 3: records of headers, each with a body of properties and text.
 
 use std::io::{self, BufRead, BufReader, Read};
+use std::ops::Range;
 
 use bstr::{BString, ByteSlice};
 use git_ferry_core::checksum::Checksum;
@@ -34,14 +35,26 @@ impl<R: Read> Read for Counted<'_, R> {
 }
 
 /// A record's header lines, each with its line end.
-struct Headers(Vec<u8>);
+struct Headers {
+    text: Vec<u8>,
+    /// Where each line's name and value are.
+    fields: Vec<(Range<usize>, Range<usize>)>,
+}
 
 impl Headers {
+    fn new(text: Vec<u8>) -> Self {
+        let (mut fields, mut start) = (Vec::with_capacity(12), 0);
+        for end in memchr::memchr_iter(b'\n', &text) {
+            let colon = memchr::memchr(b':', &text[start..end]).map(|colon| start + colon);
+            fields.extend(colon.map(|colon| (start..colon, colon + 1..end)));
+            start = end + 1;
+        }
+        Self { text, fields }
+    }
+
     fn get(&self, name: &str) -> Option<&[u8]> {
-        let value = self
-            .0
-            .split(|&byte| byte == b'\n')
-            .find_map(|line| line.strip_prefix(name.as_bytes())?.strip_prefix(b":"))?;
+        let (_, value) = self.fields.iter().find(|(own, _)| self.text[own.clone()] == *name.as_bytes())?;
+        let value = &self.text[value.clone()];
         Some(value.strip_prefix(b" ").unwrap_or(value))
     }
 
@@ -124,13 +137,13 @@ impl<'a, R: Read> Dump<'a, R> {
             self.input.by_ref().take(LONGEST_HEADERS - start as u64).read_until(b'\n', &mut text)?;
             match &text[start..] {
                 b"" if start == 0 => return Ok(None),
-                b"\n" => return Ok(Some(Headers(text))),
+                b"\n" => return Ok(Some(Headers::new(text))),
                 line if self.version == 0 && (line.ends_with(b"\r\n") || line.contains(&0)) => {
                     return Err(Error::invalid("the dump has been saved as text, with CRLF or as UTF-16")
                         .with_hint("make it again with `svnadmin dump -F FILE`"));
                 }
                 line if !line.ends_with(b"\n") && (text.len() as u64) < LONGEST_HEADERS => return Err(cut_short()),
-                line if line.starts_with(SIGNATURE.as_bytes()) => return Ok(Some(Headers(text))),
+                line if line.starts_with(SIGNATURE.as_bytes()) => return Ok(Some(Headers::new(text))),
                 line if !line.contains(&b':') => {
                     return Err(Error::invalid(format!("a header should come here, not: {}", excerpt(line))));
                 }
@@ -158,7 +171,7 @@ impl<'a, R: Read> Dump<'a, R> {
         } else if headers.get(SIGNATURE).or(headers.get("UUID")).is_some() {
             Ok(())
         } else {
-            Err(Error::invalid(format!("a record of an unknown kind: {}", excerpt(&headers.0))))
+            Err(Error::invalid(format!("a record of an unknown kind: {}", excerpt(&headers.text))))
         }
     }
 

@@ -43,12 +43,15 @@ def rows(bench: Bench) -> None:
 
 
 def scale_rows(bench: Bench) -> None:
-    costs = []
-    for revisions in (30_000, 300_000):
-        with open(bench.scratch / "generated.dump", "wb") as dump:
-            dump.writelines(svn_dumps.generated(revisions))
-        costs.append(cost_of_convert(bench, dump.name, "ours.git"))
-        run(FERRY, "verify", dump.name, bench.scratch / "ours.git")
-    small, large = costs
-    ratio = f"{large.seconds / small.seconds:.1f}× the time"
-    print(f"| 30,000 generated revisions, then 300,000 | {small.seconds:.2f} s | {large.seconds:.2f} s | {ratio} | {small.heap_mib}, {large.heap_mib} MiB |")
+    for tree, most_files in (("1,000 files", 1000), ("a tree that grows tenfold too", 30_000)):
+        small, large = (cost_of_generated(bench, revisions, most_files) for revisions in (30_000, 300_000))
+        ratio = f"{large.seconds / small.seconds:.1f}× the time"
+        print(f"| {tree} | {small.seconds:.2f} s | {large.seconds:.2f} s | {ratio} | {small.heap_mib}, {large.heap_mib} MiB |", flush=True)
+
+
+def cost_of_generated(bench: Bench, revisions: int, most_files: int) -> Cost:
+    with open(bench.scratch / "generated.dump", "wb") as dump:
+        dump.writelines(svn_dumps.generated(revisions, most_files))
+    cost = cost_of_convert(bench, dump.name, "ours.git")
+    run(FERRY, "verify", dump.name, bench.scratch / "ours.git")
+    return cost

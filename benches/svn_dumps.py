@@ -83,7 +83,7 @@ def of_history(repository: Path) -> Iterator[bytes]:
             yield revision(number, user, clock, b"Tag a snapshot") + copy(b"trunk", number - 1, b"tags/snap-%d" % count)
 
 
-def generated(revisions: int) -> Iterator[bytes]:
+def generated(revisions: int, most_files: int) -> Iterator[bytes]:
     """A tree that grows by a file every 10 revisions, with a tag every 60 and a merged branch every 600."""
     generator = random.Random(1)
     files: list[tuple[bytes, list[bytes]]] = []
@@ -98,7 +98,7 @@ def generated(revisions: int) -> Iterator[bytes]:
     for number in range(1, revisions + 1):
         yield revision(number, b"user%d" % (number % 50), 10**9 + 600 * number, b"Revision %d" % number) + (layout() if number == 1 else b"")
         branch = b"branches/b%d" % (number // 600)
-        if number % 10 == 1:
+        if number % 10 == 1 and len(files) < most_files:
             count = len(files)
             parts = [b"d%d" % (count // 1000), b"e%d" % (count // 40), b"f%d.c" % count]
             yield from (node(b"/".join([b"trunk", *parts[:depth]]), b"add", b"dir") for depth, size in ((1, 1000), (2, 40)) if count % size == 0)

@@ -212,7 +212,7 @@ impl Folder {
             folder.set(trees, rest, entry)?;
             folder.is_edited().then(|| Edit::Open(Box::new(folder)))
         } else {
-            trees.writer.place(entry.id, previous.map(|previous| previous.id))?;
+            trees.writer.place(entry, previous.map(|previous| previous.id))?;
             (current != Some(entry)).then_some(Edit::Set(entry))
         };
         if let Some(edit) = edit {

@@ -34,7 +34,7 @@ use self::similar::SimilarityIndex;
 use self::spool::{Slot, Spool};
 use crate::error::{Error, Result};
 use crate::id::{HashKind, ObjectId};
-use crate::object::{Bytes, Kind, Object, Objects};
+use crate::object::{Bytes, Entry, Kind, Object, Objects};
 use crate::parallel::Task;
 use crate::store::{Content, Store, check_id, loose};
 
@@ -197,8 +197,10 @@ impl PackWriter {
     }
 
     /// Says that an object went into a tree, and which version it replaces there.
-    pub fn place(&mut self, id: ObjectId, previous: Option<ObjectId>) -> Result<()> {
-        self.bring_back(id, previous)?;
+    pub fn place(&mut self, Entry { id, mode }: Entry, previous: Option<ObjectId>) -> Result<()> {
+        if !mode.is_tree() {
+            self.bring_back(id, previous)?;
+        }
         self.release(id, previous)
     }
 

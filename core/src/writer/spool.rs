@@ -12,7 +12,7 @@ use crate::id::ObjectId;
 use crate::object::{Bytes, Kind, Object};
 use crate::{delta, platform};
 
-const CACHE_BYTES: usize = 48 << 20;
+const CACHE_BYTES: usize = 64 << 20;
 /// A whole copy is kept this often along a chain, so that any object is quick to rebuild.
 const COPY_EVERY: u8 = 32;
 

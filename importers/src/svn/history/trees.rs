@@ -17,10 +17,30 @@ const MOST_VERSIONS_BACK: usize = 32;
 
 pub(super) struct Trees {
     translations: Translations,
-    built: HashMap<NodeId, ObjectId>,
+    built: Built,
     /// Names that were read in a fallback encoding, with their bytes in the source.
     decoded: HashMap<BString, BString>,
     remarks: Remarks,
+}
+
+/// The tree of each folder that has one. Recent nodes lie together here, as they would not in a hash table.
+#[derive(Default)]
+struct Built {
+    /// For each node, its place in `trees` plus one.
+    places: Vec<u32>,
+    trees: Vec<ObjectId>,
+}
+
+impl Built {
+    fn get(&self, node: NodeId) -> Option<ObjectId> {
+        Some(self.trees[self.places.get(node as usize)?.checked_sub(1)? as usize])
+    }
+
+    fn insert(&mut self, node: NodeId, tree: ObjectId) {
+        self.places.resize(self.places.len().max(node as usize + 1), 0);
+        self.trees.push(tree);
+        self.places[node as usize] = self.trees.len() as u32;
+    }
 }
 
 struct Builder<'a, 'h> {
@@ -35,7 +55,7 @@ impl Trees {
     pub fn new(plan: &Plan) -> Self {
         Self {
             translations: Translations::of(plan),
-            built: HashMap::default(),
+            built: Built::default(),
             decoded: HashMap::default(),
             remarks: Remarks::default(),
         }
@@ -63,7 +83,7 @@ impl Trees {
 
 impl Builder<'_, '_> {
     fn folder(&mut self, node: NodeId, depth: usize) -> Result<ObjectId> {
-        if let Some(&tree) = self.trees.built.get(&node) {
+        if let Some(tree) = self.trees.built.get(node) {
             return Ok(tree);
         }
         check_tree_depth(depth)?;
@@ -71,7 +91,7 @@ impl Builder<'_, '_> {
         let versions =
             std::iter::successors(Some(node), |&node| Some(forest.node(node).origin).filter(|&origin| origin != 0));
         let base =
-            versions.take(MOST_VERSIONS_BACK).find_map(|version| Some((version, *self.trees.built.get(&version)?)));
+            versions.take(MOST_VERSIONS_BACK).find_map(|version| Some((version, self.trees.built.get(version)?)));
         self.remark_on_properties(base.map(|(base, _)| base), node)?;
         let mut edits: Vec<(Vec<u8>, Option<Entry>)> = Vec::new();
         let mut differences: Vec<_> = forest.differences(base.map(|(base, _)| base), node).collect();

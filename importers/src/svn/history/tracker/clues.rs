@@ -122,7 +122,7 @@ impl Tracker<'_> {
             && !self.held_lines(from, moment)
         {
             let (own, all) = self.share_of(from, path, moment);
-            if own >= if folder != from_folder && holds_releases(folder) { all.div_ceil(2) } else { all } {
+            if own >= if folder != from_folder && holds_releases(folder) { all / 2 + 1 } else { all } {
                 self.found.add_line((from.into(), made), None);
             }
         }

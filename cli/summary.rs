@@ -1,6 +1,9 @@
 //! A report, short enough for a terminal.
 
+use std::path::PathBuf;
+
 use git_ferry_core::convert::{Finding, Report};
+use git_ferry_core::{AtPath, Result};
 
 use crate::terminal::counted;
 
@@ -37,4 +40,17 @@ pub fn findings(report: &Report) -> Vec<String> {
     let is_cut = report.findings.iter().any(|finding| finding.places.len() > PLACES_SHOWN);
     lines.extend(is_cut.then(|| "--json lists every place.".into()));
     lines
+}
+
+#[derive(clap::Args)]
+pub struct ReportFile {
+    /// Also write the whole report to this file, as JSON
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+}
+
+impl ReportFile {
+    pub fn write(&self, report: &Report) -> Result<()> {
+        self.report.iter().try_for_each(|path| std::fs::write(path, report.to_json()).at_path(path))
+    }
 }

@@ -22,6 +22,10 @@ fn same_as_git(init: &str, options: &str, stream: impl AsRef<[u8]>) -> Place {
     ours
 }
 
+fn start_import(repo: &Place) -> std::process::Child {
+    repo.command(FERRY).args(["fast-import", "--quiet"]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap()
+}
+
 #[test]
 fn random_streams_give_gits_ids_and_replies() {
     for seed in seeds(12) {
@@ -128,13 +132,7 @@ fn a_rewind_needs_force_and_spares_the_other_branches() {
 #[test]
 fn a_frontend_that_waits_gets_each_reply() {
     let repo = Place::new().init("repo");
-    let mut child = repo
-        .command(FERRY)
-        .args(["fast-import", "--quiet"])
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .spawn()
-        .unwrap();
+    let mut child = start_import(&repo);
     let (mut input, output) = (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()));
     let (sender, replies) = std::sync::mpsc::channel();
     std::thread::spawn(move || output.lines().try_for_each(|line| sender.send(line.unwrap()).ok()));
@@ -261,13 +259,7 @@ fn two_names_for_one_ref_lose_no_commit_unnoticed() {
 #[test]
 fn sigusr1_asks_for_a_checkpoint() {
     let repo = Place::new().init("repo");
-    let mut child = repo
-        .command(FERRY)
-        .args(["fast-import", "--quiet"])
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .spawn()
-        .unwrap();
+    let mut child = start_import(&repo);
     let (mut input, mut replies) = (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
     writeln!(input, "{}progress ready", commit("main", "")).unwrap();
     replies.next().unwrap().unwrap();

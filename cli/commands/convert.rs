@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use git_ferry_core::convert::{Report, is_pipe};
-use git_ferry_core::{AtPath, OpenOptions, Result, printable_path};
+use git_ferry_core::{OpenOptions, Result, printable_path};
 
 use crate::source::{REGISTRY, Source};
 use crate::summary;
@@ -19,9 +19,8 @@ pub struct Arguments {
     /// The destination's format, if its name does not tell: git, bare or stream
     #[arg(long, value_name = "FORMAT")]
     to: Option<String>,
-    /// Also write the whole report to this file, as JSON
-    #[arg(long, value_name = "FILE")]
-    report: Option<PathBuf>,
+    #[command(flatten)]
+    report_file: summary::ReportFile,
     #[command(flatten)]
     output: Output,
 }
@@ -31,7 +30,7 @@ impl Arguments {
         let mut conversion = self.source.conversion(open, matches);
         conversion.to = self.to;
         let report = conversion.convert(&self.destination, REGISTRY, &self.output.progress())?;
-        self.report.iter().try_for_each(|path| std::fs::write(path, report.to_json()).at_path(path))?;
+        self.report_file.write(&report)?;
         let out: &mut dyn io::Write = if is_pipe(&self.destination) { &mut io::stderr() } else { &mut io::stdout() };
         self.output.show(&report, || lines(&report, &printable_path(&self.destination)), out)?;
         Ok(ExitCode::SUCCESS)

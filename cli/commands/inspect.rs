@@ -20,9 +20,8 @@ pub struct Arguments {
     /// Write an authors file to edit, with a line for each author
     #[arg(long, value_name = "FILE")]
     write_authors: Option<PathBuf>,
-    /// Also write the whole report to this file, as JSON
-    #[arg(long, value_name = "FILE")]
-    report: Option<PathBuf>,
+    #[command(flatten)]
+    report_file: summary::ReportFile,
     #[command(flatten)]
     output: Output,
 }
@@ -47,7 +46,7 @@ impl Arguments {
                 std::fs::File::create_new(path).and_then(|mut file| file.write_all(text.as_bytes())).at_path(path)
             })?;
         }
-        self.report.iter().try_for_each(|path| std::fs::write(path, found.report.to_json()).at_path(path))?;
+        self.report_file.write(&found.report)?;
         self.output.show(&found.report, || lines(&found.report), &mut std::io::stdout())?;
         Ok(ExitCode::SUCCESS)
     }

@@ -28,6 +28,11 @@ pub(super) fn below<'a>(path: &'a [u8], folder: &[u8]) -> Option<&'a [u8]> {
     if folder.is_empty() || rest.is_empty() { Some(rest) } else { rest.strip_prefix(b"/") }
 }
 
+/// Whether one is, or lies in, the other.
+pub(super) fn overlap(one: &[u8], other: &[u8]) -> bool {
+    below(one, other).or(below(other, one)).is_some()
+}
+
 /// Every folder on the way to `path` but the root, and then `path`.
 pub(super) fn steps(path: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
     memchr::memchr_iter(b'/', path).chain((!path.is_empty()).then_some(path.len())).map(|end| &path[..end])

@@ -58,10 +58,8 @@ pub(super) fn read(url: &str, intake: &mut Intake<'_, '_>) -> Result<()> {
 fn scope(url: &str, journal: &Journal) -> BString {
     let url = path::url_decoded(url.as_bytes());
     let changes = || journal.revisions.iter().flat_map(|revision| &revision.changes);
-    let holds_all = |folder: &&[u8]| {
-        changes().next().is_some()
-            && changes().all(|change| path::below(&change.path, folder).or(path::below(folder, &change.path)).is_some())
-    };
+    let holds_all =
+        |folder: &&[u8]| changes().next().is_some() && changes().all(|change| path::overlap(&change.path, folder));
     url.find_iter("/").skip(2).map(|slash| &url[slash + 1..]).find(holds_all).unwrap_or_default().into()
 }
 

@@ -63,10 +63,14 @@ impl Clues {
 }
 
 impl Tracker<'_> {
+    pub(super) fn files_at(&self, moment: Moment, path: &[u8]) -> u64 {
+        self.forest.at(moment, path).map_or(0, |node| self.forest.file_count(node))
+    }
+
     /// When the folder `from` was made, if it is outside all lines and holds files.
     fn plain_folder(&self, from: &[u8], moment: Moment) -> Option<Moment> {
-        let has_files = || self.forest.at(moment, from).is_some_and(|node| self.forest.file_count(node) > 0);
-        self.made_at(from, moment).filter(|_| self.lines.owner(from, moment).is_none() && has_files())
+        self.made_at(from, moment)
+            .filter(|_| self.lines.owner(from, moment).is_none() && self.files_at(moment, from) > 0)
     }
 
     /// The files of `from`, and all those outside any line in the project that it shares with `other`.
@@ -79,10 +83,8 @@ impl Tracker<'_> {
             .lines
             .living_at(b"", moment)
             .and_then(|line| self.lines.events.iter().rfind(|event| event.line == line && event.moment <= moment));
-        let count = |root: Option<NodeId>, folder: &[u8]| {
-            root.and_then(|root| self.forest.find(root, folder)).map_or(0, |node| self.forest.file_count(node))
-        };
-        (count(Some(self.forest.root(moment)), from), count(outside.map(|event| event.node), shared))
+        let all = outside.and_then(|event| self.forest.find(event.node, shared));
+        (self.files_at(moment, from), all.map_or(0, |node| self.forest.file_count(node)))
     }
 
     /// A line at `path` was made from the folder `from`, which was then one too if it held a whole project.
@@ -108,11 +110,8 @@ impl Tracker<'_> {
             return;
         };
         let ((folder, name), (from_folder, from_name)) = (path::split(path), path::split(from));
-        let does_nothing_else = self
-            .changes()
-            .iter()
-            .all(|change| path::below(&change.path, path).or(path::below(path, &change.path)).is_some());
-        let is_apart = path::below(path, from).or(path::below(from, path)).is_none() && name != from_name;
+        let does_nothing_else = self.changes().iter().all(|change| path::overlap(&change.path, path));
+        let is_apart = !path::overlap(path, from) && name != from_name;
         let is_among_files =
             self.forest.at(self.moment, folder).is_some_and(|folder| self.forest.has_own_files(folder));
         if does_nothing_else
@@ -154,13 +153,11 @@ impl Tracker<'_> {
             return;
         }
         let own_files = if line.born == self.moment { 0 } else { self.forest.file_count(line.node) };
-        let files = |(moment, from): (Moment, &BString)| {
-            self.forest.at(moment, from).map_or(0, |it| self.forest.file_count(it))
-        };
-        let is_whole_line = |copy @ (moment, from): (Moment, &BString)| {
+        let is_whole_line = |(moment, from): (Moment, &BString)| {
             !from.is_empty()
                 && self.lines.living_at(from, moment).is_some()
-                && (!self.forest.has_own_files(node) || (1..=files(copy).min(MOST_FILES_OF_NEST)).contains(&own_files))
+                && (!self.forest.has_own_files(node)
+                    || (1..=self.files_at(moment, from).min(MOST_FILES_OF_NEST)).contains(&own_files))
         };
         let is_renamed_part = |change: &Change| {
             change.copy().is_some_and(|(moment, from)| {

@@ -240,7 +240,7 @@ impl<'a> Tracker<'a> {
         for (inner, change) in self.changes_inside(path) {
             let Some((moment, from)) = change.copy() else { continue };
             let (files, moments, folder) = shares.entry(self.line_of(from, moment)).or_default();
-            *files = files.saturating_add(self.forest.at(moment, from).map_or(0, |part| self.forest.file_count(part)));
+            *files = files.saturating_add(self.files_at(moment, from));
             moments.insert(moment);
             *folder =
                 folder.take().or(from.strip_suffix(inner).and_then(|rest| rest.strip_suffix(b"/")).map(BString::from));

@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 use git_ferry_core::{Error, ErrorKind};
 
+use crate::drop_in;
 use crate::terminal::say;
 
 /// What a shell reports for a program that a closed pipe ended.
@@ -19,7 +20,9 @@ pub enum Manners {
 
 impl Manners {
     pub fn of(command: Option<&OsString>) -> Self {
-        if command.is_some_and(|name| name == "fast-import" || name == "fast-export") { Self::Gits } else { Self::Ours }
+        let is_gits =
+            |name: &OsString| name == "fast-import" || name == "fast-export" || drop_in::named(name).is_some();
+        if command.is_some_and(is_gits) { Self::Gits } else { Self::Ours }
     }
 
     fn exit_code(self, is_usage: bool) -> ExitCode {
@@ -30,7 +33,10 @@ impl Manners {
         if error.kind() == ErrorKind::ClosedPipe {
             return CLOSED_PIPE.into();
         }
-        say(format_args!("{}: {error}", if self == Self::Ours { "error" } else { "fatal" }));
+        say(format_args!(
+            "{}: {error}",
+            if self == Self::Ours || error.kind() == ErrorKind::Usage { "error" } else { "fatal" }
+        ));
         error.hint().into_iter().for_each(|hint| say(format_args!("hint: {hint}")));
         self.exit_code(error.kind() == ErrorKind::Usage)
     }

@@ -1,6 +1,7 @@
 //! The command line: arguments in, library calls, terminal out.
 
 mod commands;
+mod drop_in;
 mod failure;
 mod source;
 mod summary;
@@ -11,7 +12,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, FromArgMatches, Parser};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use git_ferry_core::{AtPath, Error, OpenOptions, Result};
 
 use crate::commands::Command;
@@ -37,8 +38,6 @@ struct Arguments {
     /// How many threads hash, compare and compress [default: one for each core]
     #[arg(long, value_name = "N", global = true)]
     threads: Option<NonZeroUsize>,
-    #[command(subcommand)]
-    command: Command,
 }
 
 fn main() -> ExitCode {
@@ -49,11 +48,21 @@ fn main() -> ExitCode {
         let own = words.split_off(command_at + 1);
         words.extend(commands::fast_export::set_revisions_apart(own));
     }
-    let parsed = Arguments::command()
-        .try_get_matches_from(words)
-        .and_then(|matches| Ok((Arguments::from_arg_matches(&matches)?, matches)));
-    match parsed {
-        Ok((arguments, matches)) => run(arguments, &matches).unwrap_or_else(|error| manners.report(&error)),
+    let stand_in =
+        words.get(command_at).and_then(drop_in::named).map(|it| (it, drop_in::take_own(&mut words, command_at + 1)));
+    let grammar = Command::augment_subcommands(Arguments::command()).subcommands(drop_in::descriptions());
+    let run = |matches: clap::ArgMatches| {
+        let open = Arguments::from_arg_matches(&matches).map_err(Error::usage)?.take_effect()?;
+        match stand_in {
+            Some((command, words)) => drop_in::run(&command, &words, &open),
+            None => {
+                let command = Command::from_arg_matches(&matches).map_err(Error::usage)?;
+                command.run(open, matches.subcommand().map_or(&matches, |(_, own)| own))
+            }
+        }
+    };
+    match grammar.subcommand_required(true).arg_required_else_help(true).try_get_matches_from(words) {
+        Ok(matches) => run(matches).unwrap_or_else(|error| manners.report(&error)),
         Err(error) => manners.report_usage(&error),
     }
 }
@@ -67,15 +76,17 @@ fn find_command(words: &[OsString]) -> usize {
     at
 }
 
-fn run(arguments: Arguments, matches: &clap::ArgMatches) -> Result<ExitCode> {
-    for folder in arguments.folders.iter().filter(|folder| !folder.is_empty()) {
-        std::env::set_current_dir(folder).at_path(folder.as_ref())?;
+impl Arguments {
+    fn take_effect(self) -> Result<OpenOptions> {
+        for folder in self.folders.iter().filter(|folder| !folder.is_empty()) {
+            std::env::set_current_dir(folder).at_path(folder.as_ref())?;
+        }
+        if let Some(threads) = self.threads {
+            rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global().map_err(Error::refused)?;
+        }
+        let mut open = OpenOptions::default();
+        open.git_dir = self.git_dir;
+        open.config = self.settings.into_iter().map(|setting| setting.into_encoded_bytes().into()).collect();
+        Ok(open)
     }
-    if let Some(threads) = arguments.threads {
-        rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global().map_err(Error::refused)?;
-    }
-    let mut open = OpenOptions::default();
-    open.git_dir = arguments.git_dir;
-    open.config = arguments.settings.into_iter().map(|setting| setting.into_encoded_bytes().into()).collect();
-    arguments.command.run(open, matches.subcommand().map_or(matches, |(_, own)| own))
 }

@@ -6,6 +6,8 @@ use bstr::ByteSlice;
 use jiff::ZonedDateTime;
 use jiff::tz::TimeZone;
 
+use crate::error::{Error, Result, excerpt};
+
 const MONTHS: &str = "january february march april may june july august september october november december";
 const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday";
 /// Hours east of UTC. Names with several meanings, such as IST, are left out.
@@ -37,6 +39,36 @@ impl Date {
         let mut fields = Fields::default();
         text.split([' ', '\t', ',']).filter(|word| !word.is_empty()).try_for_each(|word| fields.take(word))?;
         fields.date()
+    }
+
+    /// Reads what [`fmt::Display`] writes.
+    pub fn from_raw(text: &[u8]) -> Option<Self> {
+        let (seconds, zone) = text.to_str().ok()?.split_once(' ')?;
+        let zone: i32 = zone.parse().ok()?;
+        Some(Self { seconds: seconds.parse().ok()?, offset_minutes: (zone / 100).checked_mul(60)? + zone % 100 })
+    }
+
+    /// `Tue, 6 Feb 2007 11:22:18 -0500`. `None` if it is too far off for a calendar.
+    pub fn for_mail(self) -> Option<String> {
+        self.formatted("%a, %-d %b %Y %H:%M:%S")
+    }
+
+    /// The local time in the manner of `strftime`, and then the zone.
+    pub fn formatted(self, format: &str) -> Option<String> {
+        let clock =
+            jiff::Timestamp::from_second(self.seconds.checked_add(i64::from(self.offset_minutes) * 60)?).ok()?;
+        let raw = self.to_string();
+        Some(format!("{} {}", TimeZone::UTC.to_datetime(clock).strftime(format), raw.split_once(' ')?.1))
+    }
+
+    /// `GIT_COMMITTER_DATE`, or now.
+    pub fn of_committer() -> Result<Self> {
+        let Some(text) = std::env::var_os("GIT_COMMITTER_DATE").filter(|text| !text.is_empty()) else {
+            return Ok(Self::now());
+        };
+        let text = text.as_encoded_bytes();
+        Self::parse(text)
+            .ok_or_else(|| Error::invalid(format!("invalid date format: {}", excerpt(text))).at("GIT_COMMITTER_DATE"))
     }
 
     /// Also guesses at "yesterday", "2 weeks ago" and days without a time.
@@ -134,12 +166,6 @@ impl fmt::Display for Date {
         let (sign, minutes) = (if self.offset_minutes < 0 { '-' } else { '+' }, self.offset_minutes.abs());
         write!(out, "{} {sign}{:02}{:02}", self.seconds, minutes / 60, minutes % 60)
     }
-}
-
-/// `GIT_COMMITTER_DATE`, or now.
-pub(crate) fn committer_date() -> String {
-    let given = std::env::var_os("GIT_COMMITTER_DATE").and_then(|text| Date::parse(text.as_encoded_bytes()));
-    given.unwrap_or_else(Date::now).to_string()
 }
 
 #[cfg(test)]

@@ -4,10 +4,13 @@ use std::fs;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use gix_lock::acquire::Fail;
 use tempfile::NamedTempFile;
 
-use crate::error::{AtPath, Result};
+use crate::error::{AtPath, Error, Result, printable_path};
 use crate::platform;
+
+const LOCK_PATIENCE: std::time::Duration = std::time::Duration::from_secs(1);
 
 /// Turns "there is no such file" into `None`.
 pub(crate) fn if_present<T>(result: io::Result<T>) -> io::Result<Option<T>> {
@@ -23,12 +26,12 @@ pub fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>> {
     if_present(fs::read(path)).at_path(path)
 }
 
-pub(crate) fn remove_if_present(path: &Path) -> Result<()> {
+pub fn remove_if_present(path: &Path) -> Result<()> {
     if_present(fs::remove_file(path)).map(drop).at_path(path)
 }
 
 /// The sorted paths inside `folder`; none if it is absent.
-pub(crate) fn list(folder: &Path) -> Result<Vec<PathBuf>> {
+pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     let entries = if_present(fs::read_dir(folder)).at_path(folder)?.into_iter().flatten();
     let mut paths: Vec<PathBuf> = entries.map(|entry| Ok(entry?.path())).collect::<io::Result<_>>().at_path(folder)?;
     paths.sort();
@@ -40,7 +43,7 @@ pub(crate) fn name_of(path: &Path) -> &[u8] {
 }
 
 /// The folder that holds `path`, which for a bare file name is the current one.
-pub(crate) fn folder_of(path: &Path) -> &Path {
+pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
@@ -56,7 +59,7 @@ pub(crate) fn keep(file: NamedTempFile, path: &Path) -> Result<()> {
 }
 
 /// Replaces the file at `path` in one step, creating the folders above it.
-pub(crate) fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+pub fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     let fill = |file: &fs::File| {
         let mut out = BufWriter::new(file);
         write(&mut out).and_then(|()| out.flush()).at_path(path)
@@ -70,6 +73,29 @@ pub(crate) fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Res
     let file = temporary(folder_of(&target), ".tmp_", 0o666)?;
     fill(file.as_file())?;
     keep(file, &target)
+}
+
+/// Takes the lock that Git takes to change `path`. Folders below `kept_folder` go with it if they are empty.
+pub(crate) fn lock(path: &Path, kept_folder: Option<&Path>) -> Result<gix_lock::File> {
+    let patience = Fail::AfterDurationWithBackoff(LOCK_PATIENCE);
+    let file =
+        gix_lock::File::acquire_to_update_resource(path, patience, kept_folder.map(Path::to_owned), Default::default());
+    file.map_err(|error| {
+        let lock = path.with_added_extension("lock");
+        if !lock.exists() {
+            return Error::foreign(error).at(format!("cannot lock {}", printable_path(path)));
+        }
+        Error::refused(format!("cannot lock: {} exists", printable_path(&lock)))
+            .with_hint("another program is changing this repository; if none is running, delete that file")
+    })
+}
+
+/// Clears away a folder that holds nothing but empty folders.
+pub(crate) fn remove_empty_folders(path: &Path) {
+    if path.symlink_metadata().is_ok_and(|found| found.is_dir()) {
+        list(path).unwrap_or_default().iter().for_each(|inside| remove_empty_folders(inside));
+        let _ = fs::remove_dir(path);
+    }
 }
 
 /// `core.sharedRepository`: who else may use the files that we create in a repository.

@@ -77,7 +77,8 @@ impl HashKind {
         id
     }
 
-    pub(crate) fn checksum(self, data: &[u8]) -> ObjectId {
+    /// The plain hash of `data`, with no object header.
+    pub fn checksum(self, data: &[u8]) -> ObjectId {
         let mut hasher = Hasher::new(self);
         hasher.update(data);
         hasher.finish()
@@ -130,7 +131,7 @@ impl fmt::Display for ObjectId {
             pair[0] = DIGITS[usize::from(byte >> 4)];
             pair[1] = DIGITS[usize::from(byte & 15)];
         }
-        out.write_str(str::from_utf8(&hex[..self.kind.hex_len()]).map_err(|_| fmt::Error)?)
+        out.pad(str::from_utf8(&hex[..self.kind.hex_len()]).map_err(|_| fmt::Error)?)
     }
 }
 

@@ -3,20 +3,27 @@
 //! Paths, names and messages are bytes. Importers write to a [`Repository`] through a
 //! [`writer::PackWriter`]; exporters read from one through a [`revision::History`].
 
+pub mod attributes;
 pub mod cache;
 pub mod checksum;
 pub mod convert;
 pub mod date;
 mod delta;
 pub mod diff;
+pub mod drop_in;
 mod error;
-mod files;
+pub mod files;
 pub mod fsck;
 mod id;
+pub mod input;
+pub mod mail;
 pub mod object;
 mod pack;
 pub mod parallel;
+pub mod patch;
+pub mod person;
 mod platform;
+pub mod program;
 pub mod progress;
 pub mod quote;
 pub mod refs;
@@ -27,7 +34,7 @@ pub mod store;
 pub mod stream;
 pub mod text;
 pub mod tree_edit;
-mod worktree;
+pub mod worktree;
 pub mod writer;
 mod zlib;
 
@@ -35,7 +42,7 @@ pub use delta::{common_prefix, common_suffix};
 pub use error::{AtPath, Error, ErrorKind, Result, excerpt, printable, printable_path};
 pub use id::{HashKind, ObjectId};
 pub use platform::{Mapped, path_from_bytes};
-pub use repo::{Config, OpenOptions, Repository};
+pub use repo::{Config, OpenOptions, Repository, Site, expand_home};
 pub use zlib::inflate;
 
 /// Property tests try the same cases on every run.

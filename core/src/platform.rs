@@ -9,6 +9,8 @@ use std::path::Path;
 
 use memmap2::Mmap;
 
+pub(crate) const SHELL: &str = "/bin/sh";
+
 pub fn path_from_bytes(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
 }

@@ -8,6 +8,9 @@ use nom::number::complete::u8 as any_byte;
 use nom::sequence::{delimited, preceded};
 use nom::{IResult, Parser};
 
+use crate::error::Result;
+use crate::repo::Config;
+
 const ESCAPES: [(u8, u8); 9] =
     [(7, b'a'), (8, b'b'), (9, b't'), (10, b'n'), (11, b'v'), (12, b'f'), (13, b'r'), (b'"', b'"'), (b'\\', b'\\')];
 
@@ -19,6 +22,10 @@ pub enum Quoting {
 }
 
 impl Quoting {
+    pub fn configured(config: &Config) -> Result<Self> {
+        Ok(if config.boolean("core.quotePath")?.unwrap_or(true) { Self::Ascii } else { Self::KeepHighBytes })
+    }
+
     fn escapes(self, byte: u8) -> bool {
         matches!(byte, ..b' ' | b'"' | b'\\' | 0x7f) || byte >= 0x80 && self == Self::Ascii
     }
@@ -30,6 +37,13 @@ impl Quoting {
         } else {
             out.extend_from_slice(text)
         }
+    }
+
+    /// `text`, in quotes if any byte of it needs an escape.
+    pub fn shown(self, text: &[u8]) -> Vec<u8> {
+        let mut out = Vec::new();
+        self.write(text, &mut out);
+        out
     }
 
     /// Appends `text` in quotes.

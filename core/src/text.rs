@@ -42,6 +42,18 @@ impl Encoding {
         )
     }
 
+    /// `None` if it lacks one of the letters.
+    pub fn encode(self, text: &str) -> Option<Vec<u8>> {
+        match self.0 {
+            Decoder::Latin1 => text.chars().map(|letter| u8::try_from(letter).ok()).collect(),
+            Decoder::Ascii => text.is_ascii().then(|| text.into()),
+            Decoder::Other(encoding) => {
+                let (bytes, used, has_gaps) = encoding.encode(text);
+                (used == encoding && !has_gaps).then(|| bytes.into_owned())
+            }
+        }
+    }
+
     /// `None` if the bytes are not valid in this encoding.
     pub fn decode(self, bytes: &[u8]) -> Option<Cow<'_, str>> {
         match self.0 {
@@ -55,18 +67,9 @@ impl Encoding {
 /// A text file without its byte-order mark, out of UTF-16 if it was in that, and with LF line ends.
 ///
 /// Lines in a legacy encoding stay as they are.
-pub(crate) fn plain_lines(saved: &[u8]) -> Vec<u8> {
+pub fn plain_lines(saved: &[u8]) -> Vec<u8> {
     use bstr::ByteSlice;
-    let unmarked = match saved {
-        [0, 1..=255, ..] => (encoding_rs::UTF_16BE, 0),
-        [1..=255, 0, ..] => (encoding_rs::UTF_16LE, 0),
-        _ => (encoding_rs::UTF_8, 0),
-    };
-    let (encoding, mark) = encoding_rs::Encoding::for_bom(saved).unwrap_or(unmarked);
-    let text = match &saved[mark..] {
-        text if encoding == encoding_rs::UTF_8 => text.to_vec(),
-        text => encoding.decode_without_bom_handling(text).0.into_owned().into_bytes(),
-    };
+    let text = crate::input::unsaved(saved.to_vec());
     // Files that were joined have marks in the middle, and DOS ends one with Ctrl-Z.
     text.strip_suffix(b"\x1a").unwrap_or(&text).replace("\u{feff}", "").replace("\r\n", "\n").replace("\r", "\n")
 }

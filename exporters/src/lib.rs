@@ -1,5 +1,6 @@
 //! The formats that git-ferry writes from Git, one folder each.
 
+pub mod mail;
 pub mod stream;
 
 use git_ferry_core::convert::Exporter;

@@ -1,5 +1,6 @@
 //! The formats that git-ferry reads into Git, one folder each.
 
+pub mod mail;
 pub mod stream;
 mod svn;
 

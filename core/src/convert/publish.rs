@@ -13,7 +13,7 @@ use crate::id::ObjectId;
 use crate::object::{Kind, Objects};
 use crate::refs::{Expected, Target, Update};
 use crate::repo::Repository;
-use crate::worktree::Checkout;
+use crate::worktree::{Checkout, Index, WorkTree};
 
 const NOT_CHECKED_OUT: Topic = Topic::new(
     "not-checked-out",
@@ -51,7 +51,7 @@ pub(super) fn publish(
         .map(|tree| Checkout::new(repo, history.objects(), tree_before, tree))
         .transpose()?;
     // What an interrupted checkout left is ours, not the user's.
-    checkout.iter().filter(|_| state.record.moving.is_none()).try_for_each(Checkout::check_clean)?;
+    checkout.iter().filter(|_| state.record.moving.is_none()).try_for_each(|it| it.check_clean(&Index::open(repo)?))?;
 
     history.progress().begin("Writing the pack", None, crate::progress::Unit::Items);
     history.editor.writer().flush()?;
@@ -64,8 +64,12 @@ pub(super) fn publish(
     next.save()?;
     next.write("map", |out| history.map.write(out))?;
     repo.refs().commit(&updates, "convert")?;
-    for skipped in checkout.map(Checkout::apply).transpose()?.unwrap_or_default() {
-        history.report.note(NOT_CHECKED_OUT, format!("{}: {}", printable(skipped.path), skipped.reason));
+    if let Some(checkout) = checkout {
+        let mut index = Index::locked(repo)?;
+        for skipped in checkout.apply(&mut index)? {
+            history.report.note(NOT_CHECKED_OUT, format!("{}: {}", printable(skipped.path), skipped.reason));
+        }
+        index.write(Some(&WorkTree::of(repo)?))?;
     }
     next.write("report.json", |out| out.write_all(history.report.to_json().as_bytes()))?;
     (next.record.moving, next.record.is_complete) = (None, true);

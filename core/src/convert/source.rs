@@ -5,12 +5,11 @@ use std::io::{self, BufReader, Cursor, Read};
 use std::path::{Path, PathBuf};
 
 use crate::error::{AtPath, Error, Result, printable, printable_path};
+use crate::input::{Reader, decompressor};
 use crate::repo::{OpenOptions, Repository};
 
 /// How much of the content a converter sees when it is asked whether it knows the format.
 const PREVIEW: u64 = 64 << 10;
-
-type Reader = Box<dyn Read + Send>;
 
 pub struct Source {
     path: PathBuf,
@@ -105,24 +104,4 @@ impl Source {
         let rest = self.rest.ok_or_else(|| Error::usage("this is a folder, where a file is needed"))?;
         Ok(Cursor::new(self.preview).chain(rest))
     }
-}
-
-type Decompressor = fn(BufReader<Reader>) -> io::Result<Reader>;
-
-/// Each reads on through joined files, as `cat a.gz b.gz` and parallel compressors make them.
-fn decompressor(start: &[u8]) -> Option<Decompressor> {
-    Some(match start {
-        [0x1f, 0x8b, ..] => |input| Ok(Box::new(flate2::bufread::MultiGzDecoder::new(input))),
-        [b'B', b'Z', b'h', b'1'..=b'9', ..] => |input| Ok(Box::new(bzip2::bufread::MultiBzDecoder::new(input))),
-        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => {
-            |input| Ok(Box::new(liblzma::bufread::XzDecoder::new_multi_decoder(input)))
-        }
-        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => |input| {
-            let mut decoder = zstd::Decoder::with_buffer(input)?;
-            // What `zstd --long=31` writes.
-            decoder.window_log_max(31)?;
-            Ok(Box::new(decoder))
-        },
-        _ => return None,
-    })
 }

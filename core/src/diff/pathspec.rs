@@ -52,6 +52,11 @@ impl Pathspec {
     }
 }
 
+/// A `*` matches slashes too.
+pub fn matches_glob(pattern: &[u8], path: &[u8]) -> bool {
+    wildmatch(pattern.as_bstr(), path.as_bstr(), wildmatch::Mode::empty())
+}
+
 const WILDCARDS: &str = "*?[\\";
 
 /// Empty for a pattern that takes everything.

@@ -71,9 +71,11 @@ impl Renames {
         for target in targets {
             let Some(source) = target.source.map(|source| &mut sources[source]) else { continue };
             source.uses -= 1;
+            let similarity = (target.score * 100 / FULL_SCORE) as u8;
             let change = &mut changes[target.position];
             change.old = Some(source.entry);
-            change.origin = Some(Origin { path: source.path.clone(), is_copy: source.stays || source.uses > 0 });
+            change.origin =
+                Some(Origin { path: source.path.clone(), is_copy: source.stays || source.uses > 0, similarity });
         }
         changes.retain(|change| change.new.is_some() || !renamed.contains(&change.path));
         Ok(())
@@ -99,6 +101,7 @@ struct Target {
     path: BString,
     entry: Entry,
     source: Option<usize>,
+    score: u64,
 }
 
 struct Search<'a> {
@@ -119,7 +122,9 @@ impl<'a> Search<'a> {
         let (mut sources, mut targets) = (Vec::new(), Vec::new());
         for (position, Change { path, old, new, .. }) in changes.iter().enumerate() {
             match (*old, *new) {
-                (None, Some(entry)) => targets.push(Target { position, path: path.clone(), entry, source: None }),
+                (None, Some(entry)) => {
+                    targets.push(Target { position, path: path.clone(), entry, source: None, score: 0 })
+                }
                 (Some(entry), _) if new.is_none() || options.copies != Copies::None => {
                     sources.push(Source {
                         path: path.clone(),
@@ -139,8 +144,8 @@ impl<'a> Search<'a> {
         Self { options, store, sources, targets, sizes: HashMap::default(), fingerprints: HashMap::default() }
     }
 
-    fn pair(&mut self, target: usize, source: usize) {
-        self.targets[target].source = Some(source);
+    fn pair(&mut self, target: usize, source: usize, score: u64) {
+        (self.targets[target].source, self.targets[target].score) = (Some(source), score);
         self.sources[source].uses += 1;
     }
 
@@ -177,7 +182,7 @@ impl<'a> Search<'a> {
             if let Some(source) =
                 by_content.get(&id).into_iter().flatten().copied().filter(fits).take(100).min_by_key(merit)
             {
-                self.pair(target, source);
+                self.pair(target, source, FULL_SCORE);
             }
         }
     }
@@ -191,8 +196,9 @@ impl<'a> Search<'a> {
         // No other source gets a hearing, so the bar is higher.
         let bar = self.options.min_score.midpoint(FULL_SCORE);
         for (target, source) in unique.map(|(targets, sources)| (targets[0], sources[0])).collect::<Vec<_>>() {
-            if self.score(target, source, bar)? >= bar {
-                self.pair(target, source);
+            let score = self.score(target, source, bar)?;
+            if score >= bar {
+                self.pair(target, source, score);
             }
         }
         Ok(())
@@ -224,9 +230,9 @@ impl<'a> Search<'a> {
         }
         ranking.sort_by_key(|&(merit, ..)| Reverse(merit));
         for takes_copies in [false, self.options.copies != Copies::None] {
-            for &(_, target, source) in &ranking {
+            for &((score, _), target, source) in &ranking {
                 if self.targets[target].source.is_none() && (takes_copies || self.sources[source].is_free()) {
-                    self.pair(target, source);
+                    self.pair(target, source, score);
                 }
             }
         }

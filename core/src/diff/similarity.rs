@@ -7,15 +7,13 @@ use foldhash::fast::FixedState;
 /// The score of identical content.
 pub(super) const FULL_SCORE: u64 = 60_000;
 const LONGEST_PIECE: usize = 64;
-/// A NUL this early makes a file binary.
-const SNIFFED: usize = 8000;
 
 /// For each distinct piece, its hash and how many bytes it covers, sorted.
 pub(super) struct Fingerprint(Vec<(u32, u32)>);
 
 impl Fingerprint {
     pub fn of(content: &[u8]) -> Self {
-        let is_text = memchr::memchr(0, &content[..content.len().min(SNIFFED)]).is_none();
+        let is_text = !super::is_binary(content);
         let (mut pieces, mut without_return) = (Vec::new(), Vec::new());
         for mut line in content.split_inclusive(|&byte| byte == b'\n') {
             if let Some(text) = line.strip_suffix(b"\r\n").filter(|_| is_text) {

@@ -117,6 +117,16 @@ pub trait Objects {
         Listing::parse(self.read(tree, Kind::Tree)?, tree.hash_kind()).map_err(|error| error.at(format!("tree {tree}")))
     }
 
+    /// What is at `path` in `tree`.
+    fn entry_at(&self, tree: ObjectId, path: &[u8]) -> Result<Option<Entry>> {
+        let mut entry = Some(Entry::tree(tree));
+        for name in path.split(|&byte| byte == b'/').filter(|name| !name.is_empty()) {
+            let Some(folder) = entry.filter(|entry| entry.mode.is_tree()) else { return Ok(None) };
+            entry = self.listing(folder.id)?.get(name);
+        }
+        Ok(entry)
+    }
+
     /// Follows tags, and from a commit to its tree, until an object of kind `wanted`.
     /// Without `wanted`, stops at the first object that is no tag.
     fn peel(&self, start: ObjectId, wanted: Option<Kind>) -> Result<(ObjectId, Kind)> {

@@ -39,7 +39,11 @@ impl LogEntry {
     }
 }
 
-pub(super) fn line(old: ObjectId, new: ObjectId, reason: &Reason<'_>) -> Vec<u8> {
-    [format!("{old} {new} ").as_bytes(), reason.ident, b"\t", reason.message.replace('\n', " ").as_bytes(), b"\n"]
-        .concat()
+pub(super) fn lines(mut old: ObjectId, new: ObjectId, reason: &Reason<'_>) -> Vec<u8> {
+    let steps = reason.passed.iter().map(|(id, message)| (*id, &message[..])).chain([(new, reason.message)]);
+    let line = |(new, message): (ObjectId, &str)| {
+        let ids = format!("{} {new} ", std::mem::replace(&mut old, new));
+        [ids.as_bytes(), reason.ident, b"\t", message.replace('\n', " ").as_bytes(), b"\n"].concat()
+    };
+    steps.flat_map(line).collect()
 }

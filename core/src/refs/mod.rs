@@ -11,6 +11,7 @@ use bstr::{BString, ByteSlice};
 pub(crate) use self::files::FilesBackend;
 pub(crate) use self::log::{LogEntry, LogPolicy};
 pub use self::name::{Refspec, check_name};
+use crate::date::Date;
 use crate::error::{Error, Result, printable};
 use crate::id::ObjectId;
 
@@ -61,6 +62,8 @@ pub struct Update {
 pub(crate) struct Reason<'a> {
     pub ident: &'a [u8],
     pub message: &'a str,
+    /// The values that the ref is logged to have had on its way, each with its message.
+    pub passed: &'a [(ObjectId, String)],
 }
 
 pub(crate) trait Backend: Send + Sync {
@@ -145,8 +148,25 @@ impl Refs {
 
     /// Applies all the updates or none. `message` goes into the reflogs.
     pub fn commit(&self, updates: &[Update], message: &str) -> Result<()> {
+        self.commit_through(updates, message, &[])
+    }
+
+    /// Moves a ref from `old` to the last of `steps` at once, and logs each step with its message.
+    pub fn advance(&self, name: &[u8], old: Option<ObjectId>, steps: &[(ObjectId, String)]) -> Result<()> {
+        let Some(((new, message), passed)) = steps.split_last() else { return Ok(()) };
+        let update = Update { name: name.into(), new: Some(Target::Object(*new)), expected: Expected::Value(old) };
+        self.commit_through(&[update], message, passed)
+    }
+
+    fn commit_through(&self, updates: &[Update], message: &str, passed: &[(ObjectId, String)]) -> Result<()> {
         updates.iter().try_for_each(|update| check_name(&update.name))?;
-        let ident = [&self.committer[..], b" ", crate::date::committer_date().as_bytes()].concat();
-        if updates.is_empty() { Ok(()) } else { self.backend.commit(updates, &Reason { ident: &ident, message }) }
+        let ident =
+            [&self.committer[..], b" ", Date::of_committer().unwrap_or_else(|_| Date::now()).to_string().as_bytes()]
+                .concat();
+        if updates.is_empty() {
+            Ok(())
+        } else {
+            self.backend.commit(updates, &Reason { ident: &ident, message, passed })
+        }
     }
 }

@@ -4,23 +4,18 @@
 //! `packed-refs`, which changes no value, and one rename of that file then moves them all.
 
 use std::collections::BTreeSet;
-use std::fs::{self, OpenOptions};
+use std::fs::OpenOptions;
 use std::io::{BufWriter, Write};
-use std::path::Path;
-use std::time::Duration;
 
 use bstr::ByteSlice;
-use gix_lock::acquire::Fail;
-use gix_lock::{File, Marker};
+use gix_lock::Marker;
 
 use super::files::{FilesBackend, is_shared};
 use super::packed::PackedRefs;
 use super::{Backend, Expected, Reason, Target, Update, log};
-use crate::error::{AtPath, Error, Result, printable, printable_path};
+use crate::error::{AtPath, Error, Result, printable};
 use crate::id::ObjectId;
 use crate::{files, platform};
-
-const LOCK_PATIENCE: Duration = Duration::from_secs(1);
 
 pub(super) struct Transaction<'a> {
     refs: &'a FilesBackend,
@@ -65,7 +60,9 @@ impl<'a> Transaction<'a> {
         self.refs.sharing.create_folders(files::folder_of(&path))?;
         // Folders such as refs/heads stay; emptied ones below them go with the lock.
         let kept = path.ancestors().nth(name.find_iter("/").count().saturating_sub(1).max(1));
-        let lock = lock(&path, kept)?;
+        let lock = files::lock(&path, kept)?;
+        // Closed, so that thousands of locks need no more than one descriptor.
+        let lock = lock.close().at_path(&path)?;
         let loose = self.refs.read_loose(name)?;
         let is_loose = loose.is_some();
         let old = if is_loose { loose } else { self.refs.read(name)? };
@@ -121,7 +118,7 @@ impl<'a> Transaction<'a> {
                 None => files::remove_if_present(&self.refs.log_path(name))?,
                 Some(Target::Symbolic(_)) => {}
                 Some(Target::Object(new)) => {
-                    let line = log::line(object_of(old.as_ref()).unwrap_or(self.refs.hash.null()), *new, reason);
+                    let line = log::lines(object_of(old.as_ref()).unwrap_or(self.refs.hash.null()), *new, reason);
                     append_log(self.refs, name, &line)?;
                     if matches!(&head, Some(Target::Symbolic(branch)) if branch == name) {
                         append_log(self.refs, b"HEAD", &line)?;
@@ -164,24 +161,9 @@ fn check_room(refs: &FilesBackend, updates: &[Update]) -> Result<()> {
     Ok(())
 }
 
-fn lock(path: &Path, kept_folder: Option<&Path>) -> Result<Marker> {
-    let patience = Fail::AfterDurationWithBackoff(LOCK_PATIENCE);
-    let file = File::acquire_to_update_resource(path, patience, kept_folder.map(Path::to_owned), Default::default());
-    let file = file.map_err(|error| {
-        let lock = path.with_added_extension("lock");
-        if !lock.exists() {
-            return Error::foreign(error).at(format!("cannot lock {}", printable_path(path)));
-        }
-        Error::refused(format!("cannot lock: {} exists", printable_path(&lock)))
-            .with_hint("another program is changing this repository; if none is running, delete that file")
-    })?;
-    // Closed, so that thousands of locks need no more than one descriptor.
-    file.close().at_path(path)
-}
-
 fn edit_packed<'a>(refs: &FilesBackend, changes: impl Iterator<Item = (&'a Update, Option<ObjectId>)>) -> Result<()> {
     let path = refs.packed_path();
-    let lock = lock(&path, None)?;
+    let lock = files::lock(&path, None)?.close().at_path(&path)?;
     let mut packed: PackedRefs = refs.read_packed()?;
     if changes.filter(|(update, id)| packed.set(&update.name, *id)).count() == 0 {
         return Ok(());
@@ -196,7 +178,7 @@ fn write_loose(refs: &FilesBackend, Locked { update, lock, .. }: Locked<'_>) -> 
         Some(Target::Object(id)) => format!("{id}\n").into_bytes(),
         Some(Target::Symbolic(name)) => [b"ref: ", name.as_bytes(), b"\n"].concat(),
     };
-    remove_empty_folders(&path);
+    files::remove_empty_folders(&path);
     fill_and_commit(refs, lock, |out| out.write_all(&text))
 }
 
@@ -220,17 +202,9 @@ fn append_log(refs: &FilesBackend, name: &[u8], line: &[u8]) -> Result<()> {
         if !refs.logging.starts_log(name) {
             return Ok(());
         }
-        remove_empty_folders(&path);
+        files::remove_empty_folders(&path);
         refs.sharing.create_folders(files::folder_of(&path))?;
     }
     OpenOptions::new().append(true).create(true).open(&path).and_then(|mut log| log.write_all(line)).at_path(&path)?;
     refs.sharing.apply(&path)
-}
-
-/// Clears away what deleted refs left where a file must go. If that fails, so does writing the file.
-fn remove_empty_folders(path: &Path) {
-    if path.is_dir() {
-        files::list(path).unwrap_or_default().iter().for_each(|inside| remove_empty_folders(inside));
-        let _ = fs::remove_dir(path);
-    }
 }

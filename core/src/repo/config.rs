@@ -63,7 +63,7 @@ impl Config {
     }
 
     /// For keys whose middle part is a name that need not be UTF-8.
-    pub(crate) fn strings_in(&self, section: &str, name: &[u8], key: &str) -> Vec<BString> {
+    pub fn strings_in(&self, section: &str, name: &[u8], key: &str) -> Vec<BString> {
         self.0.strings_by(section, name.as_bstr(), key).unwrap_or_default()
     }
 
@@ -83,12 +83,17 @@ impl Config {
             .transpose()
     }
 
+    /// For a key that takes true, false or other text. `None` if it is not set.
+    pub fn switch_or_text(&self, key: &str) -> Option<Result<bool, BString>> {
+        self.0.boolean(key).map_err(|_| self.string(key).unwrap_or_default()).transpose()
+    }
+
     /// With `~` expanded.
     pub fn path(&self, key: &str) -> Option<PathBuf> {
         self.string(key).map(|value| expand_home(&value))
     }
 
-    pub(crate) fn bad_value(&self, key: &str, wanted: &str) -> Error {
+    pub fn bad_value(&self, key: &str, wanted: &str) -> Error {
         Error::invalid(format!(
             "the setting {key} is '{}', but must be {wanted}",
             printable(self.string(key).unwrap_or_default())
@@ -96,19 +101,19 @@ impl Config {
     }
 
     /// The lower-case keys directly under `section`.
-    pub(super) fn keys_of(&self, section: &str) -> Vec<String> {
+    pub fn keys_of(&self, section: &str) -> Vec<String> {
         let sections = self.0.sections_by_name(section).into_iter().flatten();
         sections.flat_map(|section| section.value_names().map(|name| name.to_lowercase()).collect::<Vec<_>>()).collect()
     }
 
     /// Each `name` for which there is a `[section "name"]`.
-    pub(crate) fn names_in(&self, section: &str) -> std::collections::BTreeSet<BString> {
+    pub fn names_in(&self, section: &str) -> std::collections::BTreeSet<BString> {
         let sections = self.0.sections_by_name(section).into_iter().flatten();
         sections.filter_map(|section| section.header().subsection_name().map(BString::from)).collect()
     }
 }
 
-pub(super) fn expand_home(value: &[u8]) -> PathBuf {
+pub fn expand_home(value: &[u8]) -> PathBuf {
     let home = env::home_dir();
     let context = gix_config::path::interpolate::Context { home_dir: home.as_deref(), ..Default::default() };
     let expanded = gix_config::Path::from(BString::from(value)).interpolate(context);

@@ -4,6 +4,7 @@ mod config;
 mod create;
 mod discover;
 mod format;
+mod site;
 
 use std::env;
 use std::path::{Path, PathBuf};
@@ -12,11 +13,14 @@ use bstr::{BString, ByteSlice};
 
 pub use self::config::Config;
 use self::config::Whereabouts;
+pub use self::config::expand_home;
 pub(crate) use self::config::{is_set_to_true, user_file};
 use self::discover::Found;
+pub use self::site::Site;
 use crate::error::{AtPath, Error, Result, printable_path};
 use crate::files::{self, Sharing};
 use crate::id::HashKind;
+use crate::person::Person;
 use crate::quote::Quoting;
 use crate::refs::{FilesBackend, LogPolicy, Refs};
 use crate::store::Store;
@@ -35,6 +39,7 @@ pub struct Repository {
     git_dir: PathBuf,
     common_dir: PathBuf,
     work_tree: Option<PathBuf>,
+    index_file: PathBuf,
     config: Config,
     store: Store,
     refs: Refs,
@@ -46,6 +51,7 @@ pub struct Repository {
 struct Relocation {
     work_tree: Option<PathBuf>,
     common_dir: Option<PathBuf>,
+    index_file: Option<PathBuf>,
     objects: Option<PathBuf>,
     alternates: Vec<PathBuf>,
 }
@@ -64,6 +70,7 @@ impl Repository {
         let relocation = Relocation {
             work_tree: variable("GIT_WORK_TREE"),
             common_dir: variable("GIT_COMMON_DIR"),
+            index_file: variable("GIT_INDEX_FILE"),
             objects: variable("GIT_OBJECT_DIRECTORY"),
             alternates: variable("GIT_ALTERNATE_OBJECT_DIRECTORIES")
                 .map_or(Vec::new(), |list| env::split_paths(&list).collect()),
@@ -118,13 +125,15 @@ impl Repository {
             _ => LogPolicy::Never,
         };
         let backend = Box::new(FilesBackend::new(&git_dir, &common_dir, hash, logging, sharing));
-        let refs = Refs { backend, committer: committer_of(&config) };
+        let refs = Refs { backend, committer: Person::for_reflogs(&config).line() };
         let store = Store::open(
             &relocation.objects.unwrap_or_else(|| common_dir.join("objects")),
             relocation.alternates,
             hash,
         )?;
-        Ok(Self { git_dir, common_dir, work_tree, config, store, refs, sharing })
+        let index_file = relocation.index_file.map(|file| work_tree.clone().unwrap_or_default().join(file));
+        let index_file = index_file.unwrap_or_else(|| git_dir.join("index"));
+        Ok(Self { git_dir, common_dir, work_tree, index_file, config, store, refs, sharing })
     }
 
     pub fn git_dir(&self) -> &Path {
@@ -140,8 +149,12 @@ impl Repository {
         self.work_tree.as_deref()
     }
 
+    pub(crate) fn index_file(&self) -> &Path {
+        &self.index_file
+    }
+
     /// The current folder, relative to the top of the work tree. Empty outside of it.
-    pub(crate) fn prefix(&self) -> PathBuf {
+    pub fn prefix(&self) -> PathBuf {
         let inside = || Some(env::current_dir().ok()?.strip_prefix(self.work_tree()?).ok()?.to_owned());
         inside().unwrap_or_default()
     }
@@ -168,7 +181,7 @@ impl Repository {
 
     /// How paths are quoted in output.
     pub fn quoting(&self) -> Result<Quoting> {
-        Ok(if self.config.boolean("core.quotePath")?.unwrap_or(true) { Quoting::Ascii } else { Quoting::KeepHighBytes })
+        Quoting::configured(&self.config)
     }
 
     /// Whether objects may be absent on purpose, to be fetched when Git needs them.
@@ -192,20 +205,4 @@ fn sharing_of(config: &Config) -> Result<Sharing> {
         _ if config.boolean(KEY)? == Some(true) => Sharing::AtLeast(0o660),
         _ => Sharing::Umask,
     })
-}
-
-/// A reflog needs some identity even where none is configured.
-fn committer_of(config: &Config) -> Vec<u8> {
-    let variable = |name: &str| env::var_os(name).map(|value| BString::from(value.into_encoded_bytes()));
-    let part = |part: &str, fallback: &str| {
-        let configured =
-            || config.string(&format!("committer.{part}")).or_else(|| config.string(&format!("user.{part}")));
-        let value = variable(&format!("GIT_COMMITTER_{}", part.to_uppercase()))
-            .or_else(configured)
-            .or_else(|| variable(fallback));
-        let mut value = value.unwrap_or_else(|| "unknown".into());
-        value.retain(|byte| !b"<>\n\t".contains(byte));
-        value
-    };
-    [part("name", "USER").as_bytes(), b" <", &part("email", "EMAIL"), b">"].concat()
 }

@@ -47,7 +47,7 @@ impl History<'_> {
     }
 
     /// The common ancestors that are not ancestors of another common ancestor.
-    pub(super) fn merge_bases(&self, left: ObjectId, right: ObjectId) -> Result<Vec<ObjectId>> {
+    pub fn merge_bases(&self, left: ObjectId, right: ObjectId) -> Result<Vec<ObjectId>> {
         let (of_left, mut common) = (self.ancestors(&[left])?, Vec::new());
         let stop_at_common = |id: ObjectId| {
             common.extend(of_left.get(&id));

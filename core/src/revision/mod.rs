@@ -15,7 +15,7 @@ use foldhash::HashMap;
 pub use self::selection::{Selection, Tip};
 pub use self::walk::{Step, Walk};
 use crate::cache::Cache;
-use crate::error::{AtPath, Error, Result};
+use crate::error::{AtPath, Error, Result, excerpt};
 use crate::files;
 use crate::id::ObjectId;
 use crate::object::{Commit, Ident, Kind, Objects};
@@ -110,7 +110,17 @@ impl<'r> History<'r> {
         self.with_commit(commit, |commit| commit.tree)
     }
 
-    fn peel_to_commit(&self, id: ObjectId) -> Result<ObjectId> {
+    pub fn parents_of(&self, commit: ObjectId) -> Result<Vec<ObjectId>> {
+        Ok(self.summary(commit)?.parents)
+    }
+
+    /// The commit that `name` must stand for.
+    pub fn commit_named(&self, name: &[u8]) -> Result<ObjectId> {
+        let id = self.resolve(name)?.ok_or_else(|| Error::missing(format!("unknown commit {}", excerpt(name))))?;
+        self.peel_to_commit(id)
+    }
+
+    pub fn peel_to_commit(&self, id: ObjectId) -> Result<ObjectId> {
         Ok(self.store.peel(id, Some(Kind::Commit))?.0)
     }
 }

@@ -15,6 +15,7 @@ use crate::error::{Error, Result, excerpt};
 use crate::id::ObjectId;
 use crate::object::{Kind, Objects};
 use crate::platform::path_from_bytes;
+use crate::worktree::Index;
 
 const SHORTEST_ABBREVIATION: usize = 4;
 
@@ -64,10 +65,8 @@ impl History<'_> {
                 let commits: Vec<ObjectId> = tips.into_iter().filter_map(|id| self.peel_to_commit(id).ok()).collect();
                 self.find_message(&commits, pattern)
             }
-            ([b':', stage @ b'0'..=b'3', b':', path @ ..], _) => {
-                crate::worktree::index::staged(self.repo, &self.full_path(path), stage - b'0')
-            }
-            ([b':', path @ ..], _) => crate::worktree::index::staged(self.repo, &self.full_path(path), 0),
+            ([b':', stage @ b'0'..=b'3', b':', path @ ..], _) => self.staged(path, stage - b'0'),
+            ([b':', path @ ..], _) => self.staged(path, 0),
             (_, Some(colon)) => match self.resolve_suffixed(&name[..colon], Some(Kind::Tree))? {
                 Some(id) => self.in_tree(id, &self.full_path(&name[colon + 1..])),
                 None => Ok(None),
@@ -193,11 +192,10 @@ impl History<'_> {
     }
 
     fn in_tree(&self, treeish: ObjectId, path: &[u8]) -> Result<Option<ObjectId>> {
-        let (mut id, mut is_tree) = (self.store.peel(treeish, Some(Kind::Tree))?.0, true);
-        for name in path.split_str("/").filter(|name| !name.is_empty()) {
-            let Some(entry) = (if is_tree { self.store.listing(id)?.get(name) } else { None }) else { return Ok(None) };
-            (id, is_tree) = (entry.id, entry.mode.is_tree());
-        }
-        Ok(Some(id))
+        Ok(self.store.entry_at(self.store.peel(treeish, Some(Kind::Tree))?.0, path)?.map(|entry| entry.id))
+    }
+
+    fn staged(&self, path: &[u8], stage: u8) -> Result<Option<ObjectId>> {
+        Ok(Index::open(self.repo)?.at_stage(&self.full_path(path), stage).map(|entry| entry.id))
     }
 }

@@ -22,10 +22,11 @@ pub struct Tip {
     pub is_excluded: bool,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Order {
+    /// As the search meets them.
+    Found,
     /// Keeps each line of history together.
-    #[default]
     Graph,
     CommitDate,
     AuthorDate,
@@ -35,7 +36,7 @@ pub(super) enum Order {
 pub struct Selection {
     pub tips: Vec<Tip>,
     pub paths: Option<Pathspec>,
-    pub(super) order: Order,
+    pub(super) order: Option<Order>,
     pub(super) first_parent: bool,
     pub(super) full_history: bool,
     pub(super) max_count: Option<usize>,
@@ -49,6 +50,22 @@ pub struct Selection {
 impl Selection {
     pub fn of(tips: Vec<Tip>) -> Self {
         Self { tips, ..Self::default() }
+    }
+
+    /// Unless an order was asked for, takes the one that `git log` has.
+    #[must_use]
+    pub fn in_log_order(self) -> Self {
+        Self { order: self.order.or(Some(Order::Found)), ..self }
+    }
+
+    #[must_use]
+    pub fn without_merges(self) -> Self {
+        Self { max_parents: Some(1), ..self }
+    }
+
+    /// Whether the number of commits is limited.
+    pub fn is_counted(&self) -> bool {
+        self.max_count.is_some()
     }
 
     /// An option that is not supported is refused by name.
@@ -143,9 +160,9 @@ impl Parser<'_> {
             (b"--no-max-parents", None) => selection.max_parents = None,
             (b"--first-parent", None) => selection.first_parent = true,
             (b"--full-history", None) => selection.full_history = true,
-            (b"--topo-order", None) => selection.order = Order::Graph,
-            (b"--date-order", None) => selection.order = Order::CommitDate,
-            (b"--author-date-order", None) => selection.order = Order::AuthorDate,
+            (b"--topo-order", None) => selection.order = Some(Order::Graph),
+            (b"--date-order", None) => selection.order = Some(Order::CommitDate),
+            (b"--author-date-order", None) => selection.order = Some(Order::AuthorDate),
             // A walk always gives parents first, and is always dense.
             (b"--reverse" | b"--dense" | b"--parents", None) => {}
             _ => return Err(Error::usage(format!("the option '{}' is not supported", excerpt(argument)))),

@@ -137,7 +137,12 @@ impl<'a> Walk<'a> {
         let selection = self.selection;
         let mut diff = selection.paths.as_ref().map(|paths| TreeDiff::new(&self.history.store, Some(paths)));
         let (mut found, mut last_time, mut allowance) = (Vec::new(), u64::MAX, SKEW_ALLOWANCE);
-        while let Some((time, _, node)) = self.queue.pop() {
+        // Where nothing found later can change what was found, a few commits do not cost the whole history.
+        let is_plain =
+            selection.paths.is_none() && selection.since.is_none() && selection.tips.iter().all(|tip| !tip.is_excluded);
+        let mut wanted = selection.max_count.filter(|_| is_plain && selection.order == Some(Order::Found));
+        wanted = wanted.map(|count| count.saturating_add(selection.skip));
+        while let Some((time, _, node)) = self.queue.pop().filter(|_| wanted != Some(0)) {
             if self.nodes[node].is_excluded || selection.since.is_some_and(|since| time < since) {
                 self.exclude(node);
                 for parent in self.nodes[node].parents.clone() {
@@ -162,6 +167,7 @@ impl<'a> Walk<'a> {
             if selection.until.is_none_or(|until| time <= until) {
                 last_time = time;
                 found.push(node);
+                wanted = wanted.map(|count| count - usize::from(self.has_parents_wanted(node)));
             }
         }
         Ok(found)
@@ -173,6 +179,9 @@ impl<'a> Walk<'a> {
     }
 
     fn sort(&self, found: &[NodeId]) -> Result<Vec<NodeId>> {
+        if self.selection.order == Some(Order::Found) {
+            return Ok(found.to_vec());
+        }
         let mut children_left: Vec<Option<u32>> = vec![None; self.nodes.len()];
         found.iter().for_each(|&node| children_left[node] = Some(0));
         for &parent in found.iter().flat_map(|&node| &self.nodes[node].parents) {
@@ -181,9 +190,9 @@ impl<'a> Walk<'a> {
         let mut turn = 0i64;
         let mut rank = |node: NodeId, is_start: bool| -> Result<(u64, i64, NodeId)> {
             turn += 1;
-            Ok(match self.selection.order {
+            Ok(match self.selection.order.unwrap_or(Order::Graph) {
                 // The parent freed last goes next; the starts wait below, in their order.
-                Order::Graph => (0, if is_start { -turn } else { turn }, node),
+                Order::Graph | Order::Found => (0, if is_start { -turn } else { turn }, node),
                 Order::CommitDate => (self.nodes[node].time, -turn, node),
                 Order::AuthorDate => (self.history.author_time(self.nodes[node].id)?, -turn, node),
             })
@@ -203,14 +212,23 @@ impl<'a> Walk<'a> {
         Ok(sorted)
     }
 
+    fn has_parents_wanted(&self, node: NodeId) -> bool {
+        let wanted = self.selection.min_parents..=self.selection.max_parents.unwrap_or(usize::MAX);
+        wanted.contains(&self.nodes[node].parents.len())
+    }
+
+    /// The merges in the range. With `oldest`, only those that come after it.
+    pub fn merges(&self, oldest: Option<ObjectId>) -> Vec<ObjectId> {
+        let nodes = self.sorted.iter().map(|&node| &self.nodes[node]).take_while(|node| Some(node.id) != oldest);
+        nodes.filter(|node| !node.is_excluded && node.parents.len() > 1).map(|node| node.id).collect()
+    }
+
     /// The selected commits, parents first. Those that are `is_done` are left out, and not counted.
     pub fn steps(&mut self, is_done: impl Fn(ObjectId) -> bool) -> Result<Vec<Step>> {
         let selection = self.selection;
         let shown = self.sorted.iter().copied().filter(|&node| {
-            let Node { id, parents, is_excluded, .. } = &self.nodes[node];
-            let has_parents_wanted =
-                (selection.min_parents..=selection.max_parents.unwrap_or(usize::MAX)).contains(&parents.len());
-            !is_excluded && has_parents_wanted && self.matters(node) && !is_done(*id)
+            let Node { id, is_excluded, .. } = &self.nodes[node];
+            !is_excluded && self.has_parents_wanted(node) && self.matters(node) && !is_done(*id)
         });
         let shown: Vec<NodeId> = shown.skip(selection.skip).take(selection.max_count.unwrap_or(usize::MAX)).collect();
         let mut steps = Vec::with_capacity(shown.len());

@@ -1,5 +1,6 @@
 //! The objects of a repository: packed, loose and borrowed. One store serves all threads.
 
+mod abbreviate;
 mod alternates;
 mod content;
 pub(crate) mod loose;
@@ -11,6 +12,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use foldhash::HashMap;
 
+pub use self::abbreviate::Abbreviator;
 use self::content::Body;
 pub use self::content::Content;
 use self::loose::Loose;
@@ -209,7 +211,7 @@ impl Store {
     }
 
     /// The ids that start with the hex digits of `prefix`, of which there are at least two.
-    pub(crate) fn ids_with_prefix(&self, prefix: &[u8]) -> Result<BTreeSet<ObjectId>> {
+    pub fn ids_with_prefix(&self, prefix: &[u8]) -> Result<BTreeSet<ObjectId>> {
         let mut lowest = prefix.to_ascii_lowercase();
         lowest.resize(self.hash().hex_len().max(prefix.len()), b'0');
         let mut ids = BTreeSet::new();

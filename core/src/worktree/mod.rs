@@ -1,229 +1,150 @@
-//! Bringing the files and the index from one tree to another.
-//!
-//! Nothing can land outside the work tree or in `.git`: every name is vetted, every folder on the way
-//! must be a real one, every file must be new when it is created, and symlinks are made last. That
-//! holds even where the file system takes two names for the same.
+//! The checked-out files, and the index that describes them.
 
+mod checkout;
 mod filters;
-pub(crate) mod index;
+mod index;
 mod names;
+mod replace;
+mod top;
 
+use std::cell::RefCell;
 use std::fs;
-use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use bstr::{BString, ByteSlice};
-use foldhash::HashSet;
-use rayon::prelude::*;
 
-use self::filters::{Filter, Filters};
-use self::index::Index;
+pub use self::checkout::{Checkout, Skipped};
+use self::filters::Filters;
+pub use self::index::{Index, Staged};
+pub use self::names::vet_path;
 pub(crate) use self::names::{is_dot_git, is_dot_gitmodules, vet};
-use crate::diff::{Change, TreeDiff};
-use crate::error::{AtPath, Error, Result, printable};
-use crate::files;
-use crate::id::ObjectId;
-use crate::object::{Entry, Kind, Mode, Objects, expect_kind};
-use crate::platform::{self, path_from_bytes};
-use crate::repo::Repository;
+pub use self::replace::Replacement;
+use self::top::Top;
+pub use self::top::folders_above;
+use crate::attributes::Attributes;
+use crate::error::{AtPath, Error, Result};
+use crate::object::{Kind, Mode, Objects};
+use crate::repo::{Config, Repository, Site};
+use crate::{files, platform};
 
-/// A path that was not written, and why.
-pub(crate) struct Skipped {
-    pub path: BString,
-    pub reason: &'static str,
+/// What is at a path.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Found {
+    Nothing,
+    /// A file or a symlink.
+    File(Mode),
+    Folder,
+    /// This folder on the way is a file or a symlink.
+    Behind(BString),
 }
 
-/// What was created, or the reason to go on without it.
-type Outcome<T> = Result<T, &'static str>;
-
-const NAME_TAKEN: &str = "another path has the same name on this file system";
-
-pub(crate) struct Checkout<'r> {
-    repo: &'r Repository,
-    top: &'r Path,
-    old: Option<ObjectId>,
-    new: ObjectId,
-    changes: Vec<Change>,
-    skipped: Vec<Skipped>,
+pub struct WorkTree<'r> {
+    repo: Option<&'r Repository>,
+    top: Top,
+    filters: Filters,
+    pipeline: RefCell<gix_filter::Pipeline>,
+    trusts_modes: bool,
+    has_symlinks: bool,
 }
 
-impl<'r> Checkout<'r> {
-    /// The trees come from `objects`, since the new one may not be in the repository yet.
-    pub fn new(repo: &'r Repository, objects: &impl Objects, old: Option<ObjectId>, new: ObjectId) -> Result<Self> {
+impl<'r> WorkTree<'r> {
+    pub fn of(repo: &'r Repository) -> Result<Self> {
         let top = repo.work_tree().ok_or_else(|| Error::refused("a bare repository has no work tree"))?;
-        let (mut changes, mut skipped) = (TreeDiff::new(objects, None).changes(old, new)?, Vec::new());
-        for Change { path, old, new, .. } in &mut changes {
-            old.take_if(|entry| names::vet_path(path, entry.mode).is_err());
-            if let Some(Err(reason)) = new.map(|entry| names::vet_path(path, entry.mode)) {
-                skipped.push(Skipped { path: path.clone(), reason });
-                *new = None;
-            }
+        Self::new(repo.config(), Some(repo), top)
+    }
+
+    /// Where there is no work tree, the current folder stands in for one.
+    pub fn around(site: &'r Site) -> Result<Self> {
+        let here = std::env::current_dir()?;
+        let top = site.repo().and_then(Repository::work_tree).filter(|top| here.starts_with(top));
+        Self::new(site.config(), site.repo(), top.unwrap_or(&here))
+    }
+
+    fn new(config: &Config, repo: Option<&'r Repository>, top: &Path) -> Result<Self> {
+        let filters = Filters::new(config, repo, Attributes::new(config, repo, Some(top))?)?;
+        Ok(Self {
+            repo,
+            top: Top(top.to_owned()),
+            pipeline: RefCell::new(filters.start()),
+            filters,
+            trusts_modes: config.boolean("core.fileMode")?.unwrap_or(true),
+            has_symlinks: config.boolean("core.symlinks")?.unwrap_or(true),
+        })
+    }
+
+    pub fn attributes(&self) -> &Attributes {
+        &self.filters.attributes
+    }
+
+    /// Whether a file of the `actual` mode may be one of this `mode`, on a file system that lacks bits or symlinks.
+    pub fn stands_for(&self, actual: Mode, mode: Mode) -> bool {
+        let is_lacking =
+            if mode == Mode::SYMLINK { !self.has_symlinks } else { mode.is_regular() && !self.trusts_modes };
+        actual == mode || actual.is_regular() && is_lacking
+    }
+
+    pub fn look(&self, path: &[u8]) -> Result<Found> {
+        if let Some(blocker) = self.top.blocker(path) {
+            return Ok(Found::Behind(blocker.into()));
         }
-        changes.retain(|change| change.old.or(change.new).is_some());
-        Ok(Self { repo, top, old, new, changes, skipped })
+        let place = self.top.place(path);
+        Ok(match files::if_present(place.symlink_metadata()).at_path(&place)? {
+            None => Found::Nothing,
+            Some(found) if found.is_dir() => Found::Folder,
+            Some(found) if found.is_symlink() => Found::File(Mode::SYMLINK),
+            Some(found) if found.is_file() => Found::File(Mode(0o100000 | platform::mode_of(&found)).canonical()),
+            Some(_) => return Err(Error::refused("it is no file, folder or symlink")).at_path(&place),
+        })
     }
 
-    fn place(&self, path: &[u8]) -> PathBuf {
-        self.top.join(path_from_bytes(path))
-    }
-
-    /// The first folder above `path` that is a file or a symlink instead.
-    fn blocker<'p>(&self, path: &'p [u8]) -> Option<&'p [u8]> {
-        path.find_iter("/")
-            .map(|slash| &path[..slash])
-            .find(|folder| self.place(folder).symlink_metadata().is_ok_and(|it| !it.is_dir()))
-    }
-
-    /// Refuses if anything that is not committed would be overwritten.
-    pub fn check_clean(&self) -> Result<()> {
-        let (index, filters) =
-            (Index::open(self.repo)?, Filters::new(self.repo, self.old.unwrap_or(self.repo.hash().empty_tree()))?);
-        let mut filter = filters.start();
-        let tracked: HashSet<&[u8]> =
-            self.changes.iter().filter(|change| change.old.is_some()).map(|change| &change.path[..]).collect();
-        for Change { path, old, .. } in &self.changes {
-            let is_clean = match (self.blocker(path), self.place(path).symlink_metadata(), *old) {
-                (Some(blocker), ..) => tracked.contains(blocker),
-                (_, Err(_), _) => true,
-                (_, Ok(found), old) if found.is_dir() => {
-                    old.is_some_and(|old| old.mode == Mode::SUBMODULE) || self.holds_only(path, &tracked)?
-                }
-                (_, Ok(found), Some(old)) if old.mode != Mode::SUBMODULE => {
-                    self.is_unchanged(path, old, found.is_symlink(), &mut filter)?
-                }
-                _ => false,
-            };
-            if !is_clean || index.get(path, 0) != *old {
-                let error = Error::refused(format!("local changes to '{}' are in the way", printable(path)));
-                return Err(error
-                    .with_hint("move them to another branch, stash them or remove them, then run the command again"));
-            }
+    /// What would be stored for a file that [`Self::look`] found. `had_crlf`: its blob is known to have CRLF.
+    pub fn read(&self, path: &[u8], mode: Mode, had_crlf: bool) -> Result<Vec<u8>> {
+        let file = self.read_raw(path, mode)?;
+        if mode == Mode::SYMLINK {
+            return Ok(file);
         }
-        Ok(())
+        self.filters.to_stored(&mut self.pipeline.borrow_mut(), path, &file, had_crlf)
     }
 
-    fn holds_only(&self, folder: &[u8], tracked: &HashSet<&[u8]>) -> Result<bool> {
-        for place in files::list(&self.place(folder))? {
-            let path = [folder, b"/", files::name_of(&place)].concat();
-            if !(tracked.contains(&path[..])
-                || !place.is_symlink() && place.is_dir() && self.holds_only(&path, tracked)?)
-            {
-                return Ok(false);
-            }
+    fn read_raw(&self, path: &[u8], mode: Mode) -> Result<Vec<u8>> {
+        let place = self.top.place(path);
+        match mode {
+            Mode::SYMLINK => fs::read_link(&place).map(|target| target.into_os_string().into_encoded_bytes()),
+            _ => fs::read(&place),
         }
-        Ok(true)
+        .at_path(&place)
     }
 
-    fn is_unchanged(&self, path: &BString, old: Entry, is_symlink: bool, filter: &mut Filter<'_>) -> Result<bool> {
-        let (place, mut expected) = (self.place(path), Vec::new());
-        self.write_content(path, old, filter, &mut expected)?;
-        let actual = if is_symlink {
-            fs::read_link(&place).map(|target| target.into_os_string().into_encoded_bytes())
-        } else {
-            fs::read(&place)
+    /// Whether `path` is in the index, and a file or submodule that is there equals its entry.
+    pub fn matches(&self, index: &Index<'_>, path: &[u8]) -> Result<bool> {
+        let (Some(entry), Some(repo)) = (index.get(path), self.repo) else { return Ok(false) };
+        let mode = match self.look(path)? {
+            Found::File(mode) => mode,
+            found => return Ok(found == Found::Folder && entry.mode == Mode::SUBMODULE),
         };
-        Ok(actual.at_path(&place)? == expected)
+        if !self.stands_for(mode, entry.mode) {
+            return Ok(false);
+        }
+        if index.vouches_for(path, &self.top.place(path)) && !index.is_intended(path)
+            || repo.hash().id_of(Kind::Blob, &self.read_raw(path, mode)?) == entry.id
+        {
+            return Ok(true);
+        }
+        let Some(stored) = repo.store().find(entry.id)? else { return Ok(false) };
+        Ok(self.read(path, mode, stored.data.contains_str("\r\n"))? == *stored.data)
     }
 
-    fn write_content(
-        &self,
-        path: &BString,
-        entry: Entry,
-        filter: &mut Filter<'_>,
-        out: &mut dyn io::Write,
-    ) -> Result<()> {
-        let content = self.repo.store().content(entry.id)?;
-        expect_kind(entry.id, content.kind, Kind::Blob)?;
-        if entry.mode.is_regular() { filter.write(path, content, out) } else { content.write_to(out) }
-    }
-
-    /// Overwrites whatever is at the changed paths, so an interrupted checkout can be run again.
-    pub fn apply(mut self) -> Result<Vec<Skipped>> {
-        let mut skipped = std::mem::take(&mut self.skipped);
-        self.changes.iter().try_for_each(|change| self.remove(change))?;
-        let (mut folders, mut files) = (HashSet::default(), Vec::new());
-        for (path, entry) in self.changes.iter().filter_map(|change| Some((&change.path, change.new?))) {
-            match self.make_folders(path, &mut folders)? {
-                Ok(()) => files.push((path, entry)),
-                Err(reason) => skipped.push(Skipped { path: path.clone(), reason }),
-            }
-        }
-        let has_symlinks = self.repo.config().boolean("core.symlinks")?.unwrap_or(true);
-        let (links, others): (Vec<_>, Vec<_>) =
-            files.into_iter().partition(|(_, entry)| entry.mode == Mode::SYMLINK && has_symlinks);
-        let filters = Filters::new(self.repo, self.new)?;
-        // One share for each thread, since each starts its own filter programs.
-        let shares = others.par_chunks(others.len().div_ceil(rayon::current_num_threads()).max(1)).map(|share| {
-            let mut filter = filters.start();
-            share.iter().map(|&(path, entry)| self.write_file(path, entry, &mut filter)).collect::<Result<Vec<_>>>()
-        });
-        let mut outcomes = shares.collect::<Result<Vec<_>>>()?.concat();
-        for &(path, entry) in &links {
-            outcomes.push(self.write_link(path, entry)?);
-        }
-
-        let mut index = Index::open(self.repo)?;
-        index.remove(&self.changes.iter().map(|change| &change.path[..]).collect());
-        for ((path, entry), outcome) in others.into_iter().chain(links).zip(outcomes) {
-            match outcome {
-                Ok(()) => index.add(path, entry, &self.place(path))?,
-                Err(reason) => skipped.push(Skipped { path: path.clone(), reason }),
-            }
-        }
-        index.write().map(|()| skipped)
-    }
-
-    fn remove(&self, Change { path, old, .. }: &Change) -> Result<()> {
-        let place = self.place(path);
-        if place.symlink_metadata().is_err() || self.blocker(path).is_some() {
-            return Ok(());
-        }
-        // A submodule's folder goes only if it is empty.
-        fs::remove_dir(&place).or_else(|_| files::remove_if_present(&place))?;
-        let mut above = place.ancestors().skip(1).take_while(|folder| *folder != self.top && old.is_some());
-        let _ = above.try_for_each(fs::remove_dir);
-        Ok(())
-    }
-
-    fn make_folders<'p>(&self, path: &'p [u8], made: &mut HashSet<&'p [u8]>) -> Result<Outcome<()>> {
-        for folder in path.find_iter("/").map(|slash| &path[..slash]) {
-            let place = self.place(folder);
-            if !made.contains(folder)
-                && !place.symlink_metadata().is_ok_and(|found| found.is_dir())
-                && let Err(reason) = created(fs::create_dir(&place), &place)?
-            {
-                return Ok(Err(reason));
-            }
-            made.insert(folder);
-        }
-        Ok(Ok(()))
-    }
-
-    fn write_file(&self, path: &BString, entry: Entry, filter: &mut Filter<'_>) -> Result<Outcome<()>> {
-        let place = self.place(path);
-        if entry.mode == Mode::SUBMODULE {
-            return created(fs::create_dir_all(&place), &place);
-        }
-        match created(platform::create_new(&place, entry.mode == Mode::EXECUTABLE), &place)? {
-            Ok(mut file) => self.write_content(path, entry, filter, &mut file).at_path(&place).map(Ok),
-            Err(reason) => Ok(Err(reason)),
+    /// Whether writing to `path` loses nothing but what the index holds. The paths that are `is_tracked` may go too.
+    pub fn is_expendable(&self, index: &Index<'_>, path: &[u8], is_tracked: &dyn Fn(&[u8]) -> bool) -> Result<bool> {
+        match self.look(path)? {
+            Found::Nothing => Ok(true),
+            Found::Behind(blocker) => Ok(is_tracked(&blocker)),
+            Found::Folder => Ok(self.matches(index, path)? || self.holds_only(path, is_tracked)?),
+            Found::File(_) => self.matches(index, path),
         }
     }
 
-    fn write_link(&self, path: &[u8], entry: Entry) -> Result<Outcome<()>> {
-        let (target, place) = (self.repo.store().read(entry.id, Kind::Blob)?, self.place(path));
-        if target.is_empty() || target.contains(&0) {
-            return Ok(Err("no symlink can have this target"));
-        }
-        created(platform::symlink(&target, &place), &place)
-    }
-}
-
-fn created<T>(result: io::Result<T>, place: &Path) -> Result<Outcome<T>> {
-    match result {
-        Ok(value) => Ok(Ok(value)),
-        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(Err(NAME_TAKEN)),
-        Err(error) if error.kind() == io::ErrorKind::InvalidFilename => Ok(Err("this file system cannot hold it")),
-        Err(error) => Err(error).at_path(place),
+    pub fn holds_only(&self, folder: &[u8], is_known: &dyn Fn(&[u8]) -> bool) -> Result<bool> {
+        self.top.holds_only(folder, is_known)
     }
 }

@@ -34,8 +34,8 @@ pub(crate) fn vet(name: &[u8], mode: Mode) -> Result<(), &'static str> {
     }
 }
 
-/// [`vet`] for each name of a path.
-pub(super) fn vet_path(path: &[u8], mode: Mode) -> Result<(), &'static str> {
+/// The reason, if a path must stay off the disk.
+pub fn vet_path(path: &[u8], mode: Mode) -> Result<(), &'static str> {
     let (folders, name) = path.rsplit_once_str("/").map_or((None, path), |(folders, name)| (Some(folders), name));
     folders
         .into_iter()

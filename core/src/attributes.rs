@@ -1,0 +1,130 @@
+//! `.gitattributes`, read folder by folder as paths ask for it.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use bstr::{BString, ByteSlice};
+use foldhash::HashSet;
+use gix_attributes::search::{MetadataCollection, Outcome};
+use gix_attributes::{Search, StateRef};
+use gix_glob::pattern::Case;
+
+use crate::error::Result;
+use crate::files;
+use crate::id::ObjectId;
+use crate::object::{Kind, Objects};
+use crate::platform::path_from_bytes;
+use crate::repo::{Config, Repository, is_set_to_true, user_file};
+use crate::store::Store;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Attribute {
+    Unspecified,
+    Set,
+    Unset,
+    Value(BString),
+}
+
+pub struct Attributes {
+    /// Looked in first.
+    tree: Option<(Store, ObjectId)>,
+    top: Option<PathBuf>,
+    /// `info/attributes`, which outranks every other list.
+    own: Vec<u8>,
+    case: Case,
+    lists: Mutex<Lists>,
+}
+
+struct Lists {
+    search: Search,
+    collection: MetadataCollection,
+    folders_read: HashSet<BString>,
+}
+
+impl Attributes {
+    /// Those of the work tree. A bare repository has only its own and the user's.
+    pub fn of(repo: &Repository) -> Result<Self> {
+        Self::new(repo.config(), Some(repo), repo.work_tree())
+    }
+
+    /// Those that `tree` would have if it were checked out.
+    pub fn of_tree(repo: &Repository, tree: ObjectId) -> Result<Self> {
+        Ok(Self { tree: Some((repo.store().clone(), tree)), ..Self::of(repo)? })
+    }
+
+    pub(crate) fn new(config: &Config, repo: Option<&Repository>, top: Option<&Path>) -> Result<Self> {
+        let system = (!is_set_to_true("GIT_ATTR_NOSYSTEM")).then(|| PathBuf::from("/etc/gitattributes"));
+        let globals = system.into_iter().chain(config.path("core.attributesFile").or_else(|| user_file("attributes")));
+        let mut collection = MetadataCollection::default();
+        let search = Search::new_globals(globals, &mut Vec::new(), &mut collection)?;
+        let own = repo.map(|repo| files::read_if_present(&repo.common_dir().join("info/attributes"))).transpose()?;
+        let (own, mut lists) =
+            (own.flatten().unwrap_or_default(), Lists { search, collection, folders_read: HashSet::default() });
+        lists.add(&own, None)?;
+        let case = if config.boolean("core.ignoreCase")? == Some(true) { Case::Fold } else { Case::Sensitive };
+        Ok(Self { tree: None, top: top.map(Path::to_owned), own, case, lists: Mutex::new(lists) })
+    }
+
+    pub fn get<const N: usize>(&self, path: &[u8], names: [&str; N]) -> Result<[Attribute; N]> {
+        self.read_lists_above(path)?;
+        let mut outcome = Outcome::default();
+        outcome.initialize_with_selection(&self.lists().collection, names);
+        self.look_up(path, &mut outcome);
+        let mut found = outcome.iter_selected();
+        Ok(names.map(|_| match found.next().map(|found| found.assignment.state) {
+            Some(StateRef::Set) => Attribute::Set,
+            Some(StateRef::Unset) => Attribute::Unset,
+            Some(StateRef::Value(value)) => Attribute::Value(value.as_bstr().into()),
+            _ => Attribute::Unspecified,
+        }))
+    }
+
+    /// For a path that [`Self::get`] has seen.
+    pub(crate) fn look_up(&self, path: &[u8], outcome: &mut Outcome) {
+        let lists = self.lists();
+        outcome.initialize(&lists.collection);
+        lists.search.pattern_matching_relative_path(path.as_bstr(), self.case, Some(false), outcome);
+    }
+
+    fn lists(&self) -> MutexGuard<'_, Lists> {
+        self.lists.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Later lists win, so outer folders go first, and the repository's own list stays last.
+    fn read_lists_above(&self, path: &[u8]) -> Result<()> {
+        let mut lists = self.lists();
+        for folder in [0].into_iter().chain(path.find_iter("/").map(|slash| slash + 1)).map(|end| &path[..end]) {
+            if lists.folders_read.contains(folder.as_bstr()) {
+                continue;
+            }
+            let list = [folder, b".gitattributes"].concat();
+            if let Some(text) = self.read(&list)? {
+                lists.search.pop_pattern_list();
+                lists.add(&text, Some(&list))?;
+                lists.add(&self.own, None)?;
+            }
+            lists.folders_read.insert(folder.into());
+        }
+        Ok(())
+    }
+
+    /// As in Git, a symlink is no list.
+    fn read(&self, list: &[u8]) -> Result<Option<Vec<u8>>> {
+        if let Some((store, tree)) = &self.tree
+            && let Some(entry) = store.entry_at(*tree, list)?.filter(|entry| entry.mode.is_regular())
+        {
+            return Ok(Some(store.read(entry.id, Kind::Blob)?.to_vec()));
+        }
+        let place = self.top.as_ref().map(|top| top.join(path_from_bytes(list)));
+        let place = place.filter(|place| place.symlink_metadata().is_ok_and(|found| found.is_file()));
+        place.map_or(Ok(None), |place| files::read_if_present(&place))
+    }
+}
+
+impl Lists {
+    fn add(&mut self, text: &[u8], path: Option<&[u8]>) -> Result<()> {
+        let (source, root) = (path_from_bytes(path.unwrap_or(b"attributes")).to_owned(), path.map(|_| Path::new("")));
+        let may_define_macros = path.is_none_or(|path| !path.contains(&b'/'));
+        Ok(self.search.add_patterns_buffer(text, source, root, &mut self.collection, may_define_macros)?)
+    }
+}

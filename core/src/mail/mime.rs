@@ -1,0 +1,121 @@
+//! The parts of a mail that may hold a message or a patch.
+
+use std::borrow::Cow;
+
+use bstr::ByteSlice;
+use mail_parser::MessageParser;
+
+use super::{Headers, is_patch_start, transfer};
+use crate::error::{Error, Result};
+use crate::input::unsaved;
+use crate::text::Encoding;
+
+/// Real mail has a handful. The bound keeps nesting from exhausting the stack.
+const MOST_PARTS: usize = 1000;
+
+/// A leaf of the MIME tree, out of its transfer encoding.
+pub(super) struct Part<'a> {
+    pub text: Cow<'a, [u8]>,
+    pub charset: Vec<u8>,
+    /// If it claims `format=flowed`, its text before lines were joined.
+    pub flowed: Option<Cow<'a, [u8]>>,
+    pub was_encoded: bool,
+    is_html: bool,
+    is_attachment: bool,
+}
+
+impl<'a> Part<'a> {
+    fn new(headers: &Headers<'_>, body: Cow<'a, [u8]>) -> Option<Self> {
+        let kind = headers.keyword("Content-Type");
+        if kind.ends_with(b"-signature") || ["image/", "audio/", "video/"].iter().any(|it| kind.starts_with_str(it)) {
+            return None;
+        }
+        let (encoding, mut charset) =
+            (headers.keyword("Content-Transfer-Encoding"), headers.parameter("charset").unwrap_or_default());
+        let mut text = match transfer::decode(&encoding, &body) {
+            Cow::Owned(decoded) => decoded.into(),
+            Cow::Borrowed(_) => body,
+        };
+        if charset.to_ascii_lowercase().starts_with(b"utf-16") {
+            let unmarked = || Encoding::named(&charset)?.decode(&text).map(|it| it.into_owned().into_bytes());
+            let has_mark = encoding_rs::Encoding::for_bom(&text).is_some();
+            text = unmarked().filter(|_| !has_mark).unwrap_or_else(|| unsaved(text.to_vec())).into();
+            charset.clear();
+        }
+        let is_html = kind == b"text/html";
+        if is_html {
+            let html = Encoding::named(&charset).unwrap_or(Encoding::WINDOWS_1252).unless_utf8(&text).into_owned();
+            (text, charset) = (mail_parser::decoders::html::html_to_text(&html).into_bytes().into(), Vec::new());
+        }
+        let says = |name: &str, value: &str| {
+            headers.parameter(name).is_some_and(|it| it.eq_ignore_ascii_case(value.as_bytes()))
+        };
+        let unflowed = says("format", "flowed").then(|| transfer::unflow(&text, says("delsp", "yes")));
+        Some(Self {
+            flowed: unflowed.map(|unflowed| std::mem::replace(&mut text, unflowed.into())),
+            text,
+            charset,
+            was_encoded: matches!(&encoding[..], b"base64" | b"quoted-printable"),
+            is_html,
+            is_attachment: headers.keyword("Content-Disposition") == b"attachment",
+        })
+    }
+
+    fn has_patch(&self) -> bool {
+        self.text.lines_with_terminator().any(is_patch_start)
+    }
+}
+
+/// HTML counts only where there is no plain text, and an attachment only if it has a patch.
+pub(super) fn parts<'a>(mail: &'a [u8], headers: &Headers<'_>, body: &'a [u8]) -> Result<Vec<Part<'a>>> {
+    if !headers.keyword("Content-Type").starts_with(b"multipart/") {
+        return Ok(Vec::from_iter(Part::new(headers, body.into())));
+    }
+    let declares_type = |line: &&[u8]| line.get(..13).is_some_and(|start| start.eq_ignore_ascii_case(b"content-type:"));
+    if body.lines().filter(declares_type).count() > MOST_PARTS {
+        return Err(Error::refused(format!("the mail has more than {MOST_PARTS} parts")));
+    }
+    let mail = if mail.starts_with(b"From ") { mail.split_once_str("\n").map_or(mail, |(_, rest)| rest) } else { mail };
+    let tree = MessageParser::new().parse(mail).ok_or_else(|| Error::invalid("the mail's parts cannot be read"))?;
+    let mut parts = Vec::new();
+    for leaf in tree.parts.iter().filter(|part| !part.is_multipart()) {
+        let span = |from: u32, to: u32| mail.get(from as usize..to as usize).unwrap_or_default();
+        let (own, _) = Headers::split(span(leaf.offset_header, leaf.offset_body));
+        // Git counts the line end before a boundary as content, which completes a last line.
+        parts.extend(Part::new(&own, [span(leaf.offset_body, leaf.offset_end), b"\n"].concat().into()));
+    }
+    let has_plain = parts.iter().any(|part| !part.is_html && !part.is_attachment);
+    parts.retain(|part| !(part.is_html && has_plain) && (!part.is_attachment || part.has_patch()));
+    // Git reads the closing boundary as a blank line.
+    parts.last_mut().into_iter().for_each(|last| last.text.to_mut().push(b'\n'));
+    Ok(parts)
+}
+
+/// What a mail says, whatever its encodings and parts.
+pub fn text_of(mail: &[u8]) -> Result<Vec<u8>> {
+    let (headers, body) = Headers::split(mail);
+    let decoded = |part: &Part<'_>| {
+        transfer::to_utf8(&part.text, &part.charset, &mut Vec::new()).unwrap_or_else(|_| part.text.to_vec())
+    };
+    Ok(parts(mail, &headers, body)?.iter().flat_map(decoded).collect())
+}
+
+/// The parts that are patch mails themselves: forwarded, wrapped by a list, or attached as files.
+pub fn enclosed_mails(mail: &[u8]) -> Result<Vec<Vec<u8>>> {
+    let (headers, body) = Headers::split(mail);
+    let kind = headers.keyword("Content-Type");
+    if !kind.starts_with(b"multipart/") && !kind.starts_with(b"message/") {
+        return Ok(Vec::new());
+    }
+    let is_mail = |text: &Vec<u8>| {
+        let (own, _) = Headers::split(text);
+        let is_complete = ["From", "Subject", "Date"].iter().all(|name| own.get(name).is_some());
+        is_complete || text.starts_with(b"# HG changeset patch")
+    };
+    let parts = parts(mail, &headers, body)?;
+    let has_own_diff = |text: &Vec<u8>| text.contains_str("\n@@ -") || text.contains_str("\ndiff --git ");
+    let texts = parts.into_iter().map(|part| unsaved(part.text.into_owned()));
+    let (enclosed, others): (Vec<_>, Vec<_>) = texts.partition(is_mail);
+    // The first part of a mail with a patch of its own may start with in-body headers.
+    Ok(if others.iter().any(has_own_diff) { Vec::new() } else { enclosed })
+}

@@ -1,0 +1,119 @@
+//! Short names for addresses, from the files of six mail programs.
+
+use std::collections::BTreeMap;
+
+use bstr::ByteSlice;
+use git_ferry_core::mail::split_addresses;
+use git_ferry_core::program::Console;
+use git_ferry_core::text::{Encoding, plain_lines};
+use git_ferry_core::{AtPath, Error, Result, expand_home, printable, printable_path};
+
+use super::settings::Settings;
+
+const FORMATS: [&str; 6] = ["mutt", "mailrc", "pine", "elm", "sendmail", "gnus"];
+/// Aliases of aliases can double at each level.
+const MOST_EXPANDED: usize = 10_000;
+
+#[derive(Default)]
+pub struct Aliases(BTreeMap<String, Vec<String>>);
+
+impl Aliases {
+    pub fn load(settings: &Settings<'_>, console: &mut Console<'_>) -> Result<Self> {
+        let mut aliases = Self::default();
+        for file in settings.list("aliases-file") {
+            let untyped = || Error::missing("sendemail.aliasesFile is set, but sendemail.aliasFileType is not");
+            let (format, path) =
+                (settings.choice("alias-file-type", &FORMATS)?.ok_or_else(untyped)?, expand_home(&file));
+            let text = plain_lines(&std::fs::read(&path).at_path(&path)?);
+            let text = Encoding::WINDOWS_1252.unless_utf8(&text);
+            for (number, line) in entries(&text, matches!(format, "pine" | "sendmail" | "elm")) {
+                match parse(format, &line) {
+                    Some((name, members)) => drop(aliases.0.insert(name, members)),
+                    None if format == "sendmail" => {
+                        let place = printable_path(&path);
+                        console.warn(format_args!(
+                            "{place}: line {number}: this alias is not supported: {}",
+                            printable(line)
+                        ));
+                    }
+                    None => {}
+                }
+            }
+        }
+        Ok(aliases)
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &String> {
+        self.0.keys()
+    }
+
+    /// The addresses that `name` stands for, or itself if it is no alias.
+    pub fn expand(&self, name: &str) -> Result<Vec<String>> {
+        let (mut found, mut waiting) = (Vec::new(), vec![(name, 0)]);
+        while let Some((next, depth)) = waiting.pop() {
+            if depth > self.0.len() || found.len() > MOST_EXPANDED {
+                return Err(Error::invalid(format!("alias '{}' expands to itself", printable(name))));
+            }
+            match self.0.get(next) {
+                Some(members) => waiting.extend(members.iter().rev().map(|member| (&member[..], depth + 1))),
+                None => found.push(next.to_owned()),
+            }
+        }
+        Ok(found)
+    }
+}
+
+/// The lines that are no comments, with their numbers. A backslash continues one, and in some formats so does an indent.
+fn entries(text: &str, indent_continues: bool) -> Vec<(usize, String)> {
+    let mut entries: Vec<(usize, String)> = Vec::new();
+    for (number, line) in
+        (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty() && !line.trim().starts_with('#'))
+    {
+        match entries.last_mut() {
+            Some((_, last)) if last.ends_with('\\') => last.replace_range(last.len() - 1.., line.trim()),
+            Some((_, last)) if indent_continues && line.starts_with([' ', '\t']) => last.push_str(line.trim()),
+            _ => entries.push((number, line.trim().to_owned())),
+        }
+    }
+    entries
+}
+
+fn parse(format: &str, line: &str) -> Option<(String, Vec<String>)> {
+    let list = |text: &str| {
+        split_addresses(text.as_bytes()).iter().map(|it| it.to_str_lossy().into_owned()).collect::<Vec<_>>()
+    };
+    let (name, members) = match format {
+        "mutt" => {
+            let (mut name, mut rest) = word(word(line).filter(|(keyword, _)| *keyword == "alias")?.1)?;
+            while name == "-group" {
+                (name, rest) = word(word(rest)?.1)?;
+            }
+            (name, list(&rest.split('#').next()?.replace("\\\"", "\"")))
+        }
+        "mailrc" => {
+            let (name, rest) = word(word(line).filter(|(keyword, _)| matches!(*keyword, "alias" | "group"))?.1)?;
+            let words = shell_words::split(rest).ok()?;
+            (name, words.iter().map(|word| word.trim_matches(',').to_owned()).filter(|word| !word.is_empty()).collect())
+        }
+        "pine" => {
+            let [name, _, members, ..] = line.split('\t').collect::<Vec<_>>()[..] else { return None };
+            (name, list(members.strip_prefix('(').and_then(|it| it.strip_suffix(')')).unwrap_or(members)))
+        }
+        "elm" => line.split_once('=').and_then(|(name, rest)| Some((name, list(rest.split_once('=')?.1))))?,
+        "sendmail" => {
+            let (name, members) =
+                line.split_once(':').filter(|_| !line.contains(['"', '/', '|']) && !line.contains(":include:"))?;
+            (name, list(members))
+        }
+        _ => match &shell_words::split(line.strip_prefix("(define-mail-alias")?.rsplit_once(')')?.0).ok()?[..] {
+            [name, members] => return Some((name.clone(), list(members))),
+            _ => return None,
+        },
+    };
+    Some((name.trim().to_owned(), members))
+}
+
+/// The first word, and what follows it.
+fn word(text: &str) -> Option<(&str, &str)> {
+    text.trim_start().split_once([' ', '\t'])
+}

@@ -8,6 +8,7 @@ mod export;
 mod fsck;
 mod import;
 mod import_faults;
+mod mail;
 mod refs;
 mod repack;
 mod repositories;

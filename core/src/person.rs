@@ -86,21 +86,26 @@ impl Mailmap {
             Some(file) => map.add(&files::read_if_present(&file)?.unwrap_or_default()),
             None => map.add_blob(history, b"HEAD:.mailmap")?,
         }
-        map.add_configured(repo.config(), Some(history), "mailmap").map(|()| map)
+        map.add_configured(repo.config(), Some(history), ["mailmap.blob", "mailmap.file"]).map(|()| map)
     }
 
-    /// As [`Self::of`], and then what `section.blob` and `section.file` name.
-    pub fn extended(site: &Site, section: &str) -> Result<Self> {
+    /// As [`Self::of`], and then the blob and the file that these two settings name.
+    pub fn extended(site: &Site, keys: [&str; 2]) -> Result<Self> {
         let history = site.repo().map(History::shown).transpose()?;
         let mut map = history.as_ref().map(Self::of).transpose()?.unwrap_or_default();
-        map.add_configured(site.config(), history.as_ref(), section).map(|()| map)
+        map.add_configured(site.config(), history.as_ref(), keys).map(|()| map)
     }
 
-    fn add_configured(&mut self, config: &Config, history: Option<&History<'_>>, section: &str) -> Result<()> {
-        if let Some((history, name)) = history.zip(config.string(&format!("{section}.blob"))) {
+    fn add_configured(
+        &mut self,
+        config: &Config,
+        history: Option<&History<'_>>,
+        [blob, file]: [&str; 2],
+    ) -> Result<()> {
+        if let Some((history, name)) = history.zip(config.string(blob)) {
             self.add_blob(history, &name)?;
         }
-        if let Some(file) = config.path(&format!("{section}.file")) {
+        if let Some(file) = config.path(file) {
             self.add(&files::read_if_present(&file)?.unwrap_or_default());
         }
         Ok(())

@@ -2,7 +2,9 @@
 
 pub mod dump;
 pub mod odd_history;
+pub mod project;
 pub mod random_stream;
+pub mod smtp;
 pub mod subversion;
 
 use std::fs;

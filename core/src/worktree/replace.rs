@@ -30,7 +30,9 @@ impl WorkTree<'_> {
         let mut moves = Vec::new();
         let Err(error) = self.swap(replacements, &slot, &mut moves) else {
             replacements.iter().filter(|(_, new)| new.is_none()).for_each(|(path, _)| self.top.prune_above(path));
-            return Ok(());
+            // A submodule's folder is empty on purpose.
+            let mut submodules = replacements.iter().filter(|(_, new)| matches!(new, Some((Mode::SUBMODULE, _))));
+            return submodules.try_for_each(|(path, _)| fs::create_dir_all(self.top.place(path)).at_path(&self.top.0));
         };
         let undo = |(from, to): &(PathBuf, PathBuf)| {
             files::remove_empty_folders(from);

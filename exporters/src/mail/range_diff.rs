@@ -82,8 +82,10 @@ impl RangeDiff<'_> {
         }
         let diff_start = text.len() + 1;
         self.differ.each_file(self.differ.trees_of(id)?, |file| {
-            describe_file(file, &mut text);
-            Ok(())
+            file.each_section(|section| {
+                describe_file(section, &mut text);
+                Ok(())
+            })
         })?;
         Ok(Described {
             id,
@@ -103,13 +105,19 @@ impl RangeDiff<'_> {
         }
         let rows: Vec<usize> = (0..old.len()).filter(|position| !predecessors.contains(&Some(*position))).collect();
         let columns: Vec<usize> = (0..new.len()).filter(|&position| predecessors[position].is_none()).collect();
-        let alone = |commit: &Described| {
-            let lines = commit.diff().lines().filter(|line| !line.is_empty() && commit.diff_start > 0).count();
-            lines as i64 * i64::from(self.creation_factor) / 100
+        let lines = |commit: &Described| {
+            commit.diff().lines().filter(|line| !line.is_empty() && commit.diff_start > 0).count() as i64
+        };
+        // Past 100%, the factor only admits more pairs. As a cost, it would pair the largest, however unlike.
+        let alone = |commit: &Described| lines(commit) * i64::from(self.creation_factor.min(100)) / 100;
+        let together = |old: &Described, new: &Described| {
+            let distance = distance(old.diff(), new.diff());
+            let is_admitted = distance * 100 < (lines(old) + lines(new)) * i64::from(self.creation_factor);
+            if is_admitted { distance.min(alone(old) + alone(new) - 1) } else { distance }
         };
         let size = rows.len() + columns.len();
         let cost = |cell: usize| match (rows.get(cell / size), columns.get(cell % size)) {
-            (Some(&row), Some(&column)) => distance(old[row].diff(), new[column].diff()),
+            (Some(&row), Some(&column)) => together(&old[row], &new[column]),
             (Some(&row), None) => alone(&old[row]),
             (None, column) => column.map_or(0, |&column| alone(&new[column])),
         };

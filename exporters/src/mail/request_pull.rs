@@ -107,8 +107,10 @@ fn url_of(config: &Config, place: &[u8]) -> BString {
 
 /// The refs at a URL, as far as they can be known without the network.
 struct Published {
-    url: String,
-    refs: Option<Vec<(BString, ObjectId)>>,
+    /// As the user named it.
+    place: String,
+    /// Each with its object, and with what that comes to if it is a tag.
+    refs: Option<Vec<(BString, ObjectId, ObjectId)>>,
     /// They are only those that the last fetch or push saw.
     is_hearsay: bool,
 }
@@ -123,13 +125,14 @@ impl Published {
                 Repository::open(&path, open).or_else(|_| Repository::open(&path.with_added_extension("git"), open));
             let list = |other: Repository| {
                 let head = other.refs().resolve(b"HEAD")?.map(|id| ("HEAD".into(), id));
-                Ok(head.into_iter().chain(other.refs().all_resolved()?).collect())
+                let peeled = |(name, id)| Ok((name, id, other.store().peel(id, None)?.0));
+                head.into_iter().chain(other.refs().all_resolved()?).map(peeled).collect()
             };
             Some(other.map_or(Ok(Vec::new()), list).map_err(|error: Error| error.at(printable(url)))?)
         } else {
             tracked_branches(repo, place, url)?
         };
-        Ok(Self { url: printable(url), refs, is_hearsay: !is_local })
+        Ok(Self { place: printable(place), refs, is_hearsay: !is_local })
     }
 
     /// The name to pull by, and whether all is well.
@@ -138,21 +141,24 @@ impl Published {
         let short = short.strip_prefix(b"heads/").unwrap_or(short);
         let wanted = if remote.is_empty() { b"HEAD" } else { remote };
         let is_named = |name: &BString| name.strip_suffix(wanted).is_some_and(|it| it.is_empty() || it.ends_with(b"/"));
-        let found = self.refs.iter().flatten().find(|(name, id)| is_named(name) || id.to_string().as_bytes() == wanted);
-        let (url, shown) = (&self.url, printable(wanted));
+        let found =
+            self.refs.iter().flatten().find(|(name, id, _)| is_named(name) || id.to_string().as_bytes() == wanted);
+        let (url, shown) = (&self.place, printable(wanted));
         let fault = match found {
-            Some((_, id)) if *id == tip => None,
-            Some(_) => Some(format!("{shown} found at {url} but points to a different object")),
+            Some((_, id, _)) if *id == tip => None,
+            Some((.., peeled)) if *peeled == head => {
+                Some(format!("{shown} found at {url} but points to a different object"))
+            }
             None if self.is_hearsay => {
                 console.say(format_args!("warn: {url} was not contacted; make sure that '{shown}' there is {tip}"));
                 None
             }
-            None => Some(format!("No match for commit {head} found at {url}")),
+            _ => Some(format!("No match for commit {head} found at {url}")),
         };
         fault
             .iter()
             .for_each(|it| console.say(format_args!("warn: {it}\nwarn: Are you sure you pushed '{shown}' there?")));
-        let is_tag = found.map_or(tip != head && !short.starts_with(b"tags/"), |(name, _)| {
+        let is_tag = found.map_or(tip != head && !short.starts_with(b"tags/"), |(name, ..)| {
             name.strip_prefix(b"refs/tags/") == Some(short)
         });
         ([&b"tags/"[..5 * usize::from(is_tag)], short].concat(), fault.is_none())
@@ -160,7 +166,7 @@ impl Published {
 }
 
 /// The branches of the remote that has this name or URL, from their tracking refs.
-fn tracked_branches(repo: &Repository, place: &[u8], url: &[u8]) -> Result<Option<Vec<(BString, ObjectId)>>> {
+fn tracked_branches(repo: &Repository, place: &[u8], url: &[u8]) -> Result<Option<Vec<(BString, ObjectId, ObjectId)>>> {
     let config = repo.config();
     let Some(remote) = config.names_in("remote").into_iter().find(|name| name == place || url_of(config, name) == url)
     else {
@@ -171,5 +177,5 @@ fn tracked_branches(repo: &Repository, place: &[u8], url: &[u8]) -> Result<Optio
     let reversed: Vec<Refspec> =
         reversed.map(|(from, to)| Refspec::parse(&[to, b":", from].concat())).collect::<Result<_>>()?;
     let refs = repo.refs().all_resolved()?.into_iter();
-    Ok(Some(refs.filter_map(|(name, id)| Some((Refspec::map(&reversed, &name)?, id))).collect()))
+    Ok(Some(refs.filter_map(|(name, id)| Some((Refspec::map(&reversed, &name)?, id, id))).collect()))
 }

@@ -23,29 +23,35 @@ pub struct FileDiff<'a> {
 
 impl FileDiff<'_> {
     pub fn lines(&self) -> LineDiff<'_> {
-        self.compare(&self.contents[0], &self.contents[1])
-    }
-
-    fn compare<'t>(&self, old: &'t [u8], new: &'t [u8]) -> LineDiff<'t> {
-        LineDiff::new(old, new, self.differ.options.algorithm, self.differ.options.minds_indentation)
+        let ([old, new], options) = (&self.contents, &self.differ.options);
+        LineDiff::new(old, new, options.algorithm, options.minds_indentation)
     }
 
     pub fn hunks<'d>(&self, lines: &'d LineDiff<'d>) -> Vec<Hunk<'d>> {
         lines.hunks(self.differ.options.style, &self.driver.headings)
     }
 
+    /// Shows itself to `visit`. A file that becomes another kind of thing is shown as a deletion and a creation.
+    pub fn each_section(&self, mut visit: impl FnMut(&FileDiff<'_>) -> Result<()>) -> Result<()> {
+        if !self.changes_kind() {
+            return visit(self);
+        }
+        let halves = [Change { new: None, ..self.change.clone() }, Change { old: None, ..self.change.clone() }];
+        halves.iter().try_for_each(|half| visit(&self.differ.load(half)?))
+    }
+
+    fn changes_kind(&self) -> bool {
+        self.change.old.zip(self.change.new).is_some_and(|(old, new)| (old.mode.0 ^ new.mode.0) & 0o170000 != 0)
+    }
+
     pub(super) fn write(&self, out: &mut Vec<u8>) -> Result<FileStat> {
         let (Change { old, new, .. }, [before, after]) = (self.change, &self.contents);
         let is_same = old.map(|old| old.id) == new.map(|new| new.id);
-        let is_text = !self.is_binary || self.differ.options.is_all_text;
-        let lines = (is_text && !is_same).then(|| self.lines());
-        let changes_kind = old.zip(*new).is_some_and(|(old, new)| (old.mode.0 ^ new.mode.0) & 0o170000 != 0);
-        if changes_kind {
-            for (entries, sides) in [([*old, None], [&before[..], b""]), ([None, *new], [b"", &after[..]])] {
-                self.write_section(entries, sides, is_text.then(|| self.compare(sides[0], sides[1])).as_ref(), out)?;
-            }
+        let lines = (!is_same && (!self.is_binary || self.differ.options.is_all_text)).then(|| self.lines());
+        if self.changes_kind() {
+            self.each_section(|half| half.write(out).map(drop))?;
         } else {
-            self.write_section([*old, *new], [before, after], lines.as_ref(), out)?;
+            self.write_section(lines.as_ref(), out)?;
         }
         let amount = match lines {
             _ if self.is_binary && is_same => Amount::Bytes([0, 0]),
@@ -55,13 +61,8 @@ impl FileDiff<'_> {
         Ok(FileStat::new(self, amount))
     }
 
-    fn write_section(
-        &self,
-        entries: [Option<Entry>; 2],
-        [before, after]: [&[u8]; 2],
-        lines: Option<&LineDiff<'_>>,
-        out: &mut Vec<u8>,
-    ) -> Result<()> {
+    fn write_section(&self, lines: Option<&LineDiff<'_>>, out: &mut Vec<u8>) -> Result<()> {
+        let (entries, [before, after]) = ([self.change.old, self.change.new], &self.contents);
         let Differ { options, quoting, .. } = self.differ;
         let names = [0, 1].map(|side| quoting.shown(&[&options.prefixes[side], self.paths[side]].concat()));
         out.extend([b"diff --git ", &names[0][..], b" ", &names[1], b"\n"].concat());

@@ -1,6 +1,7 @@
 //! The diffstat, and the list of files that came, went or moved.
 
 use bstr::ByteSlice;
+use git_ferry_core::diff::Origin;
 use git_ferry_core::mail::words::display_width;
 use git_ferry_core::patch::{moved_name, totals_line};
 
@@ -24,7 +25,10 @@ impl FileStat {
     pub(super) fn new(file: &FileDiff<'_>, amount: Amount) -> Self {
         let (change, [old_path, path], quoting) = (file.change, file.paths, file.differ.quoting);
         let name = if change.origin.is_some() { moved_name(old_path, path, quoting) } else { quoting.shown(path) };
-        let named = |start: String, end: String| [start.as_bytes(), &name, end.as_bytes(), b"\n"].concat();
+        // As in Git, the summary ignores --relative.
+        let moved = |origin: &Origin| moved_name(&origin.path, &change.path, quoting);
+        let full_name = change.origin.as_ref().map_or_else(|| quoting.shown(&change.path), moved);
+        let named = |start: String, end: String| [start.as_bytes(), &full_name, end.as_bytes(), b"\n"].concat();
         let modes = [change.old, change.new].map(|entry| entry.map(|entry| entry.mode.0));
         let mode_change = match modes {
             [Some(old), Some(new)] if old != new => Some(format!(" mode change {old:06o} => {new:06o}")),

@@ -71,7 +71,9 @@ impl Range {
         };
         let own: HashSet<ObjectId> = self.commits.iter().copied().collect();
         let tips = self.commits.iter().map(|&id| tip(id, false)).chain([tip(base, true)]);
-        let differ = Differ::new(history, DiffOptions::plain(), None)?;
+        let mut options = DiffOptions::plain();
+        options.renames = DiffOptions::configured(history.repo())?.renames;
+        let differ = Differ::new(history, options, None)?;
         let mut lines = format!("\nbase-commit: {base}\n");
         for id in commits_of(history, Selection::of(tips.collect()))?.into_iter().filter(|id| !own.contains(id)) {
             lines += &format!("prerequisite-patch-id: {}\n", differ.patch_id(id)?);

@@ -162,15 +162,17 @@ impl<'a> Dispatch<'a> {
         }
         self.transport.check(&recipients)?;
         let (header, _) = draft.render(&self.stationery, &self.thread.place(&draft.links), Date::now())?;
-        let hook = self.site.repo().and_then(|repo| Hook::find(repo, "sendemail-validate"));
-        let Some(hook) = hook.filter(|_| self.stationery.packing.validates) else { return Ok(()) };
+        let hook = self.site.repo().and_then(|repo| Some((repo, Hook::find(repo, "sendemail-validate")?)));
+        let validates = self.settings.is_on("validate", true)?;
+        let Some((repo, hook)) = hook.filter(|_| validates) else { return Ok(()) };
         let mut header_file = tempfile::NamedTempFile::new()?;
         header_file.write_all(&header)?;
-        let counts = [
+        let variables = [
+            ("GIT_DIR", repo.git_dir().to_string_lossy().into_owned()),
             ("GIT_SENDEMAIL_FILE_COUNTER", (position + 1).to_string()),
             ("GIT_SENDEMAIL_FILE_TOTAL", total.to_string()),
         ];
-        let agrees = hook.run(&[&std::path::absolute(&draft.path)?, header_file.path()], &counts)?;
+        let agrees = hook.run(&[&std::path::absolute(&draft.path)?, header_file.path()], &variables)?;
         if agrees { Ok(()) } else { Err(Error::refused("rejected by sendemail-validate hook")) }
     }
 

@@ -68,7 +68,7 @@ impl Draft {
     ) -> Result<Self> {
         let mail = sources::read(path)?;
         let (headers, body) = Headers::split(mail.trim_ascii_start());
-        let subject = headers.get("Subject").filter(|subject| !subject.is_empty());
+        let subject = headers.get("Subject");
         let subject =
             subject.ok_or_else(|| Error::invalid("No subject line").with_hint("is this a file from format-patch?"))?;
         if subject.contains_str(UNTITLED) && settings.flag("force").is_none() {

@@ -55,8 +55,8 @@ const FORM: [(&str, &str); 7] = [
 fn run(open: &OpenOptions, parsed: Parsed, console: &mut Console<'_>) -> Result<u8> {
     let site = Site::discover(open)?;
     let mut settings = Settings::new(site.config(), parsed.flags)?;
-    let mailmap =
-        settings.is_on("mailmap", false)?.then(|| Mailmap::extended(&site, "sendemail.mailmap")).transpose()?;
+    let mailmap = || Mailmap::extended(&site, [&settings.key("mailmap.blob"), &settings.key("mailmap.file")]);
+    let mailmap = settings.is_on("mailmap", false)?.then(mailmap).transpose()?;
     let directory = Directory { aliases: Aliases::load(&settings, console)?, mailmap };
     if show_aliases(&settings, &directory, &parsed.operands, console)? {
         return Ok(0);
@@ -127,7 +127,9 @@ fn edit(
     let has_body = sources::finish_introduction(&form)?;
     let text = sources::read(&form)?;
     let (headers, _) = Headers::split(&text);
-    FORM.iter().for_each(|(flag, field)| settings.set(flag, headers.get(field).filter(|value| !value.is_empty())));
+    for (flag, value) in FORM.iter().filter_map(|(flag, field)| Some((flag, headers.get(field)?))) {
+        settings.set(flag, Some(value).filter(|value| !value.is_empty()));
+    }
     if has_body {
         files.insert(0, form);
     } else {

@@ -36,7 +36,7 @@ impl Recipients {
         for person in self.to.iter().chain(&more.to) {
             joined.to.extend((!is_among(person, &joined.to)).then(|| person.clone()));
         }
-        for person in more.cc.iter().chain(&self.cc) {
+        for person in self.cc.iter().chain(&more.cc) {
             joined.cc.extend((!is_among(person, &joined.to) && !is_among(person, &joined.cc)).then(|| person.clone()));
         }
         joined

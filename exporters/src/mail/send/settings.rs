@@ -51,7 +51,7 @@ pub const FLAGS: &[Flag] = &[
     Flag("--confirm=WHEN", "always, never, cc, compose or auto"),
     Flag("--dry-run", "Do everything but send"),
     Flag("--[no-]validate", "Run the sendemail-validate hook and check line lengths, which is the default"),
-    Flag("--force", "Send a cover letter that has no subject yet"),
+    Flag("--force", "Send overlong lines, or a cover letter that has no subject yet"),
     Flag("--[no-]format-patch", "Whether a name that is both means a revision or a file"),
     Flag("--quiet", "Print one line for each mail"),
     Flag("--dump-aliases", "List the aliases"),
@@ -91,7 +91,7 @@ impl<'a> Settings<'a> {
         self.flags.push(Given { name, is_on: value.is_some(), value: value.map(BString::from) });
     }
 
-    fn key(&self, name: &str) -> String {
+    pub fn key(&self, name: &str) -> String {
         let last =
             KEYS.iter().find(|(flag, _)| *flag == name).map_or_else(|| name.replace('-', ""), |(_, key)| (*key).into());
         let own = self.identity.as_ref().map(|identity| format!("sendemail.{identity}.{last}"));

@@ -62,7 +62,7 @@ impl Thread {
             given.own.clone().unwrap_or_else(|| [format!("{stamp}-{}-", self.sent + 1).as_bytes(), address].concat());
         let delivered = |id: &Vec<u8>| self.delivered.get(id).unwrap_or(id).clone();
         let (parent, mut ancestors) = match &given.parent {
-            Some(parent) if !self.is_reply || !self.links_mails => {
+            Some(parent) if !self.is_reply => {
                 (Some(delivered(parent)), given.ancestors.iter().map(delivered).collect())
             }
             _ => (self.chain.last().cloned(), self.chain.clone()),

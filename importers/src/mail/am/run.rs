@@ -245,7 +245,7 @@ impl Run<'_, '_, '_> {
         }
         self.tell("Falling back to patching base and 3-way merge...")?;
         let merged = Merge::run(&mut self.branch, &base, &theirs.changes, draft.title())?;
-        merged.log.iter().try_for_each(|line| self.tell(line))?;
+        merged.log.values().rev().flatten().try_for_each(|line| self.tell(line))?;
         let tree = self.branch.tree_with(&merged.changes)?;
         if !merged.conflicts.is_empty() {
             self.console.say("error: Failed to merge in the changes.");

@@ -21,7 +21,8 @@ pub struct Merged {
     /// With markers where there are conflicts.
     pub changes: BTreeMap<BString, Option<File>>,
     pub conflicts: Conflicts,
-    pub log: Vec<String>,
+    /// By path. Git reports from the last to the first.
+    pub log: BTreeMap<BString, Vec<String>>,
 }
 
 /// A file and where it is.
@@ -120,7 +121,7 @@ impl<'a, 'r> Merge<'a, 'r> {
             *entry = file.map(|file| self.branch.store(file, None)).transpose()?;
         }
         self.merged.conflicts.insert(path.clone(), entries);
-        self.merged.log.extend((!what.is_empty()).then(|| format!("CONFLICT {what}")));
+        self.merged.log.entry(path.clone()).or_default().extend((!what.is_empty()).then(|| format!("CONFLICT {what}")));
         Ok(())
     }
 
@@ -140,8 +141,8 @@ impl<'a, 'r> Merge<'a, 'r> {
                 "(rename/rename): Rename \"{from}\"->\"{one}\" in branch \"{OURS}\" rename \"{from}\"->\"{other}\" in \"{label}\""
             );
             self.conflict(old, [Some(&base.1), None, None], what)?;
-            self.conflict(our_path, [None, Some(&file), None], String::new())?;
-            self.conflict(their_path, [None, None, Some(&file)], String::new())?;
+            self.conflict(our_path, [None, Some(&ours.1), None], String::new())?;
+            self.conflict(their_path, [None, None, Some(&theirs.1)], String::new())?;
             self.merged.changes.extend([our_path, their_path].map(|path| (path.clone(), Some(file.clone()))));
             return Ok(());
         }
@@ -165,7 +166,11 @@ impl<'a, 'r> Merge<'a, 'r> {
     /// `side` is the stage of the version that is `kept`.
     fn deleted_on_one_side(&mut self, (old, base): &Version, (path, file): Version, side: usize) -> Result<()> {
         if path == *old && file.entry() == base.entry() {
-            self.merged.log.extend((side == 1).then(|| format!("Removing {}", printable(&path))));
+            self.merged
+                .log
+                .entry(path.clone())
+                .or_default()
+                .extend((side == 1).then(|| format!("Removing {}", printable(&path))));
             self.merged.changes.extend((side == 1).then_some((path, None)));
             return Ok(());
         }
@@ -200,6 +205,8 @@ impl<'a, 'r> Merge<'a, 'r> {
                         [None, Some(&ours), Some(&theirs)],
                         format!("(add/add): Merge conflict in {}", printable(path)),
                     )?;
+                    // Git names this conflict before it merges.
+                    self.merged.log.entry(path.clone()).or_default().reverse();
                 }
                 file
             }
@@ -234,7 +241,7 @@ impl<'a, 'r> Merge<'a, 'r> {
         }
         let old_path = base.map_or(our_path, |(path, _)| path);
         let path = if their_path == old_path { our_path } else { their_path };
-        self.merged.log.push(format!("Auto-merging {}", printable(path)));
+        self.merged.log.entry(path.clone()).or_default().push(format!("Auto-merging {}", printable(path)));
         let has_moved = our_path != their_path || our_path != old_path;
         let labels = [(BASE.as_bytes(), old_path), (OURS.as_bytes(), our_path), (self.label, their_path)]
             .map(|(label, path)| if has_moved { [label, b":", path].concat() } else { label.to_vec() });

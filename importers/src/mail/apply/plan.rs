@@ -148,6 +148,7 @@ impl<'a> Planner<'a> {
         };
         let Some(path) = &patch.new.path else {
             if !content.is_empty() && old.is_some_and(|old| !old.id.is_null()) {
+                self.plan.rejects.remove([patch.path(), b".rej"].concat().as_bstr());
                 self.say(Verbosity::Normal, "error: removal patch leaves file contents".into());
                 return Err(unfit());
             }

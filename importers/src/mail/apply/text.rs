@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use bstr::ByteSlice;
 use git_ferry_core::diff::split_lines;
 use git_ferry_core::excerpt;
 use git_ferry_core::mail::{is_space, trim_end};
@@ -53,9 +54,10 @@ impl<'a> Text<'a> {
         let lines = self.lines_of(hunk);
         let context = |lines: &mut dyn Iterator<Item = &Line<'_>>| lines.take_while(|line| line.sign == b' ').count();
         let [all_leading, all_trailing] = [context(&mut hunk.lines.iter()), context(&mut hunk.lines.iter().rev())];
+        let all_trailing = all_trailing.min(hunk.lines.len() - all_leading);
         let mut anchors = Anchors {
             start: hunk.old.start == 0 || hunk.old.start == 1 && !options.allows_no_context,
-            end: all_trailing == 0 && !options.allows_no_context,
+            end: hunk.lines.last().is_some_and(|last| last.sign != b' ') && !options.allows_no_context,
         };
         let (mut leading, mut trailing) = (all_leading, all_trailing);
         loop {
@@ -156,9 +158,8 @@ impl<'a> Text<'a> {
             end += usize::from(line.sign != b'+');
             new.extend(match (line.sign, likeness) {
                 (b'-', _) => None,
-                (b'+', _) if action == Action::Fix => {
-                    Some(self.rules.fixed(line.text)).inspect(|fixed| tally.fixed += usize::from(**fixed != *line.text))
-                }
+                (b'+', _) if action == Action::Fix => Some(self.rules.fixed(line.text))
+                    .inspect(|fixed| tally.fixed += usize::from(fixed.lines().ne(line.text.lines()))),
                 (b' ', Likeness::Spacing) => actual.cloned().or(Some(line.text.into())),
                 (b' ', Likeness::Fixed) => Some(self.rules.fixed(line.text)),
                 _ => Some(line.text.into()),
@@ -166,9 +167,10 @@ impl<'a> Text<'a> {
         }
         let blank_end = lines.iter().rev().take_while(|line| line.sign != b'-' && is_blank(line.text));
         let added_blanks: Vec<&Line<'_>> = blank_end.filter(|line| line.sign == b'+').collect();
-        if let Some(first) = added_blanks
-            .last()
-            .filter(|_| end >= self.lines.len() && self.rules.blank_at_eof && action != Action::Ignore)
+        // As in Git, a patch that is refused already is not looked at further.
+        let is_checked = action != Action::Ignore && !(action.refuses() && tally.errors > 0);
+        if let Some(first) =
+            added_blanks.last().filter(|_| end >= self.lines.len() && self.rules.blank_at_eof && is_checked)
         {
             tally.note("new blank line at EOF", action, b"+", first.number, log);
             new.truncate(new.len() - if action == Action::Fix { added_blanks.len() } else { 0 });

@@ -125,7 +125,8 @@ impl Rules {
     pub fn fixed<'a>(&self, line: &'a [u8]) -> Cow<'a, [u8]> {
         let (errors, [indent, text, _, end]) = (self.errors(line), self.parts(line));
         let full_stop = " ".repeat(self.tab_width);
-        let indent = match errors {
+        let has_long_run = self.indent_with_non_tab && indent.contains_str(&full_stop);
+        let indent = match [errors[0], errors[1], has_long_run.then_some(""), errors[3]] {
             [None, None, None, None] => return line.into(),
             [_, None, None, None] => indent.to_vec(),
             [_, None, None, Some(_)] => {

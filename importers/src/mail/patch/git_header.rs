@@ -100,7 +100,10 @@ pub(super) fn parse<'a>(lines: &mut Lines<'a>, naming: &Naming) -> Result<Option
         if only == Some(1 - number) {
             side.path = None;
         } else if side.path.is_none() && !is_unnamed {
-            return Err(Error::invalid(format!("git diff header lacks filename information (line {})", lines.number())));
+            return Err(Error::invalid(format!(
+                "git diff header lacks filename information (line {})",
+                lines.number()
+            )));
         } else if side.path.is_none() {
             let levels = naming.levels();
             return Err(Error::invalid(format!(

@@ -76,7 +76,7 @@ impl<'a> Hunk<'a> {
             let lacks_end = lines.take_after("\\ ").is_some();
             body.push(Line { sign, text: &text[..text.len() - usize::from(lacks_end)], number });
         }
-        if body.iter().all(|line| line.sign == b' ') {
+        if !recounts && body.iter().all(|line| line.sign == b' ') {
             return Err(lines.corrupt());
         }
         Ok(Self { old, new, lines: body, header, is_reversed: false })

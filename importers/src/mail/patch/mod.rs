@@ -191,7 +191,8 @@ fn read_body<'a>(lines: &mut Lines<'a>, file: &mut FilePatch<'a>, recounts: bool
 fn read_binary(lines: &mut Lines<'_>) -> Result<Option<BinaryHunk>> {
     let Some(mut hunk) = BinaryHunk::opened_by(lines.peek(0)) else { return Ok(None) };
     lines.at += 1;
-    while !lines.peek(0).trim_ascii().is_empty() {
+    let first = lines.at;
+    while lines.at == first || !lines.peek(0).trim_ascii().is_empty() {
         hunk.add_line(lines.peek(0))
             .ok_or_else(|| Error::invalid(format!("corrupt binary patch at line {}", lines.number())))?;
         lines.at += 1;

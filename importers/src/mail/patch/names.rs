@@ -33,8 +33,8 @@ pub(super) fn without_folders(name: &[u8], levels: usize) -> Option<&[u8]> {
 /// The name that `text` starts with, and what follows it. An unquoted name ends at a tab.
 pub(super) fn split_name(text: &[u8]) -> (Vec<u8>, &[u8]) {
     match unquote(text) {
-        Ok((rest, name)) => (name, rest),
-        Err(_) => text.split_once_str("\t").map_or((text.to_vec(), b""), |(name, rest)| (name.to_vec(), rest)),
+        Ok((rest, name)) if rest.first().is_none_or(u8::is_ascii_whitespace) => (name, rest),
+        _ => text.split_once_str("\t").map_or((text.to_vec(), b""), |(name, rest)| (name.to_vec(), rest)),
     }
 }
 

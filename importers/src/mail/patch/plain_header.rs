@@ -111,10 +111,8 @@ struct Label {
 
 impl Label {
     fn of(text: &[u8]) -> Self {
-        let (name, remark) = match split_name(text) {
-            (_, b"") => split_timestamp(text).map_or_else(|| split_name(text), |(name, time)| (name.to_vec(), time)),
-            split => split,
-        };
+        let timed = split_timestamp(text).filter(|_| !text.starts_with(b"\""));
+        let (name, remark) = timed.map_or_else(|| split_name(text), |(name, time)| (name.to_vec(), time));
         let remark = remark.trim_ascii();
         let is_epoch = Date::parse(remark).is_some_and(|date| date.seconds == 0) && !has_fraction(remark);
         Self {
@@ -133,9 +131,9 @@ fn has_fraction(time: &[u8]) -> bool {
         .is_some_and(|(_, rest)| rest.iter().take_while(|it| it.is_ascii_digit()).any(|&digit| digit != b'0'))
 }
 
-/// Where a tab has become spaces, the time shows where the name ends.
+/// The time shows where a name ends, even if it has a tab, or the tab after it has become spaces.
 fn split_timestamp(text: &[u8]) -> Option<(&[u8], &[u8])> {
-    let starts = text.rfind_iter(" ").take(3).map(|space| space + 1);
+    let starts = (1..text.len()).rev().filter(|&at| b" \t".contains(&text[at - 1])).take(3);
     let is_date = |start: &usize| {
         let day = text[*start..].split_str(" ").next().unwrap_or_default();
         matches!(day.len(), 8 | 10)

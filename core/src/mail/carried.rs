@@ -1,4 +1,4 @@
-//! The headers that carry what `From` and `Date` cannot. `docs/mail.md` specifies them.
+//! The headers that carry what `From` and `Date` cannot. `docs/mail-formats.md` specifies them.
 
 use bstr::ByteSlice;
 

@@ -1,4 +1,4 @@
-//! `X-Ferry-Message`: where a message that could be misread begins and ends. `docs/mail.md` specifies it.
+//! `X-Ferry-Message`: where a message that could be misread begins and ends. `docs/mail-formats.md` specifies it.
 //!
 //! A frame counts the words of the mail and lists white space. It cannot add a word that the reader does not see.
 

@@ -1,4 +1,4 @@
-//! What an unfinished run has sent, so that the next sends only the rest. `docs/mail.md` specifies it.
+//! What an unfinished run has sent, so that the next sends only the rest. `docs/mail-formats.md` specifies it.
 
 use std::env;
 use std::path::PathBuf;

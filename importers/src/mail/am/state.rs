@@ -1,6 +1,6 @@
 //! `rebase-apply`, the folder of a run that has stopped. Git understands it, and we understand Git's.
 //!
-//! What Git has no file for is in `ferry.json`, which `docs/mail.md` specifies.
+//! What Git has no file for is in `ferry.json`, which `docs/mail-formats.md` specifies.
 
 use std::collections::BTreeMap;
 use std::fs;

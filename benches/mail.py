@@ -43,7 +43,7 @@ def lost_trees(bench: Bench, name: str, receiver: Word, mails: dict[str, Path]) 
         if run("git", "-C", work, "rev-parse", commit + "^@"):
             run("git", "-C", work, "checkout", "-qf", "--detach", commit + "^")
         else:
-            run("git", "-C", work, "switch", "-qf", "--orphan", commit)
+            run("git", "-C", work, "switch", "-qf", "--orphan", "from-" + commit)
         if subprocess.run([receiver, "-C", work, *IDENTITY, *FAITHFUL, mail], capture_output=True).returncode:
             run(receiver, "-C", work, *IDENTITY, "am", "--abort")
             lost.append(commit)
@@ -59,7 +59,7 @@ def agreement_rows(bench: Bench) -> None:
 
     def mails(name: str, program: Word) -> dict[str, Path]:
         command = ("format-patch", "--root", "--always", "-N", "--numbered-files", "--signature=same", "master")
-        run(program, "-C", source, *command, "-o", bench.vacant(name))
+        save(bench.scratch / "names", program, "-C", source, *command, "-o", bench.vacant(name))
         files = (bench.scratch / name).iterdir()
         return {file.read_bytes().split(maxsplit=2)[1].decode(): file for file in sorted(files, key=lambda file: int(file.name))}
 

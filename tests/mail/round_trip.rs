@@ -187,3 +187,16 @@ fn sha256_repositories_take_part() {
     repo.ferry_with("am --exact", source.ferry("format-patch --stdout --exact --root HEAD").bytes()).ok();
     assert_eq!((repo.id("HEAD"), repo.git("status --porcelain").text()), (source.id("HEAD"), String::new()));
 }
+
+#[test]
+fn escapes_and_comparisons_stay_out_of_the_message() {
+    let source = small_series(&Place::new());
+    for (name, files, options) in
+        [("escaped", &[("x", "x\n")][..], "--pretty=mboxrd"), ("empty", &[], "--interdiff=base")]
+    {
+        let repo = receiver(&source, name, "HEAD");
+        commit_files(&source, "Title\n\nFrom here on.", files);
+        repo.ferry_with("am", source.ferry(&format!("format-patch --stdout -1 {options}")).bytes()).ok();
+        assert_eq!(repo.id("HEAD"), source.id("HEAD"));
+    }
+}

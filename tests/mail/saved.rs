@@ -69,6 +69,12 @@ fn forms(mail: &str) -> Vec<(&'static str, Vec<u8>)> {
                 &[(&quoted, &to_quoted(body.as_bytes())), ("Content-Type: text/html", html.as_bytes())],
             )),
         ),
+        (
+            "html and footer",
+            with(multipart("mixed", &[("Content-Type: text/html", html.as_bytes()), (plain, FOOTER.as_bytes())])),
+        ),
+        ("pre", sent("Content-Type: text/html; charset=utf-8", format!("<pre>{body}</pre>").as_bytes())),
+        ("archived", mail.replace(from, "From: tester at example.invalid (Tester)\n").into()),
         ("html only", sent("Content-Type: text/html; charset=utf-8", html.as_bytes())),
         (
             "signed",

@@ -208,3 +208,23 @@ fn aliases_are_read_in_each_format() {
         assert_eq!(place.ferry_with(&command, "both\n").text(), "a@example.invalid\nb@example.invalid", "{format}");
     }
 }
+
+#[test]
+#[ignore = "needs aiosmtpd"]
+fn a_mail_counts_as_sent_only_as_it_was_and_to_whom_it_went() {
+    let place = Place::new();
+    let (source, server) = (small_series(&place), Server::start(&place, "server", ""));
+    let first = source.git("format-patch -o out base").text().lines().next().unwrap().to_owned();
+    server.folder.write("limit", "1");
+    source.ferry(&server.send("out")).fails(128, "2 of 3 mails are not sent");
+    server.folder.write("limit", "99");
+    source.write(&format!("{first}~"), source.read(&first));
+    source.ferry(&server.send("--cc=a@example.invalid;b@example.invalid out")).ok();
+    assert!(server.envelopes().len() == 4 && server.envelopes()[1..].iter().all(|it| it["to"][2].is_string()));
+
+    source.write(&first, String::from_utf8(source.read(&first)).unwrap().replace("Why", "How"));
+    source.ferry(&server.send("out")).fails(128, "which has changed since");
+    source.ferry(&server.send("--smtp-pass --dry-run out")).fails(129, "requires a value");
+    assert!(!source.ferry(&server.send("--smtp-password=s3cret base")).stderr.contains("s3cret"));
+    assert_eq!(server.mails().len(), 4);
+}

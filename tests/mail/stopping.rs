@@ -153,10 +153,13 @@ fn another_branch_gets_commits_without_a_file_being_touched() {
     let before = (repo.id("HEAD"), state(&repo));
     repo.ferry_with("am --onto nowhere", &series).fails(128, "there is no branch");
     repo.ferry_with("am --onto topic -3", &series).fails(128, "Failed to merge");
+    repo.git("am --abort").fails(128, "not in progress");
     repo.ferry("am --skip").ok();
     assert_eq!(repo.git("log --format=%s main..topic").text(), "Add three\nAdd one");
     assert_eq!((repo.id("HEAD"), state(&repo)), before);
     repo.git("worktree add -q ../linked topic").ok();
+    repo.ferry_with("am --onto topic", &series).fails(128, "is checked out");
+    repo.at("../linked").git("rebase -x false HEAD~").fails(1, "execution failed");
     repo.ferry_with("am --onto topic", &series).fails(128, "is checked out");
 }
 
@@ -168,6 +171,9 @@ fn a_run_that_fails_while_writing_files_is_finished_or_undone() {
         repo.write(".git/info/attributes", "two filter=broken\n");
         let broken = "-c filter.broken.smudge=false -c filter.broken.required=true am";
         repo.ferry_with(broken, source.git("format-patch --stdout base").bytes()).fails(128, "--continue");
+        repo.write("one", "mine\n");
+        repo.ferry(&format!("am {action}")).fails(128, "local changes to 'one'");
+        repo.run("rm", &["one"], b"").ok();
         repo.ferry(&format!("am {action}")).ok();
         assert_eq!((repo.id("HEAD"), repo.git("status --porcelain").text()), (source.id(expected), String::new()));
     }

@@ -102,3 +102,42 @@ fn reviews_are_gathered_on_request() {
     let trailers = repo.git("log -3 --format=%(trailers:keyonly,separator=%x2C)").text();
     assert_eq!(trailers, "Tested-by,Signed-off-by\nTested-by,Signed-off-by\nTested-by,Reviewed-by,Signed-off-by");
 }
+
+/// Each line is `ID PARENT SENDER DAY FILE=CONTENT SUBJECT`, for a mail that makes that file. Returns the files made.
+fn files_after(posts: &str) -> Result<String, String> {
+    let mail = |line: &str| {
+        let [id, parent, sender, day, change, subject] = line.trim().splitn(6, ' ').collect::<Vec<_>>()[..] else {
+            panic!("{line}")
+        };
+        let (file, content) = change.split_once('=').unwrap();
+        let link = if parent == "-" { String::new() } else { format!("In-Reply-To: <{parent}@example.invalid>\n") };
+        format!(
+            "From x Mon Jan  1 00:00:00 2024\nMessage-ID: <{id}@example.invalid>\n{link}From: {sender}@example.invalid\n\
+             Date: {day} Jan 2024 10:00:00 +0000\nSubject: {subject}\n\n---\ndiff --git a/{file} b/{file}\n\
+             new file mode 100644\n--- /dev/null\n+++ b/{file}\n@@ -0,0 +1 @@\n+{content}\n"
+        )
+    };
+    let repo = Place::new().init("repo");
+    let ran = repo.ferry_with("am", posts.split(';').map(mail).collect::<String>());
+    if ran.code == 0 { Ok(repo.git("grep .").text().replace('\n', " ")) } else { Err(ran.stderr) }
+}
+
+#[test]
+fn only_a_later_form_of_the_same_work_replaces_a_patch() {
+    let series = "1 - a 1 f=1 [PATCH 1/2] One; 2 1 a 1 g=1 [PATCH 2/2] Two";
+    for (more, expected) in [
+        ("3 - b 2 h=1 [PATCH 1/2] One; 4 3 b 2 i=1 [PATCH 2/2] Two", "f:1 g:1 h:1 i:1"),
+        ("3 - b 2 h=1 [PATCH v2] One", "f:1 g:1 h:1"),
+        ("3 1 b 2 h=1 [PATCH v2] Other", "f:1 g:1 h:1"),
+        ("3 2 a 2 g=2 [PATCH v2 2/2] Two", "f:1 g:2"),
+        ("3 - a 2 g=2 [PATCH RESEND 2/2] Two", "f:1 g:2"),
+        ("3 - a 2 f=2 [PATCH 1/2] One; 4 3 a 2 g=2 [PATCH 2/2] Two", "f:2 g:2"),
+        ("3 2 b 2 h=1 AW: [PATCH 2/2] Two; 4 2 b 2 i=1 回复：[PATCH 2/2] Two", "f:1 g:1"),
+    ] {
+        assert_eq!(files_after(&format!("{series}; {more}")).as_deref(), Ok(expected), "{more}");
+    }
+    assert_eq!(files_after("1 - a 1 f=1 [RFC PATCH v2] One; 2 - a 9 f=2 [PATCH] One").as_deref(), Ok("f:2"));
+    assert!(
+        files_after("1 - a 1 f=1 [PATCH 1/2] One; 2 - b 28 g=1 [PATCH 2/2] Two").unwrap_err().contains("lacks 2/2")
+    );
+}

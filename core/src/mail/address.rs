@@ -72,10 +72,10 @@ fn unquoted(text: &[u8]) -> Vec<u8> {
     text.iter().copied().filter(|&byte| nesting.pass(byte)).collect()
 }
 
-/// The members of a list, split at the commas that are not quoted.
+/// The members of a list, split at the commas and semicolons that are not quoted.
 pub fn split_addresses(list: &[u8]) -> Vec<&[u8]> {
     let mut nesting = Nesting::default();
-    let members = list.split(|&byte| nesting.pass(byte) && byte == b',' && !nesting.is_open());
+    let members = list.split(|&byte| nesting.pass(byte) && b",;".contains(&byte) && !nesting.is_open());
     members.map(<[u8]>::trim_ascii).filter(|member| !member.is_empty()).collect()
 }
 

@@ -136,7 +136,9 @@ impl Frame {
         for (at, line) in lines_from(text, start).filter(|(_, line)| !trim_end(line).is_empty()) {
             if left == 0 {
                 let is_footer = self.is_empty
-                    && (line.starts_with(b"--") || line.starts_with(b"__") || line.starts_with(b"base-commit: "));
+                    && ["--", "__", "base-commit: ", "Interdiff", "Range-diff"]
+                        .iter()
+                        .any(|it| line.starts_with_str(it));
                 return (is_patch_start(line) || is_footer).then_some(at);
             }
             left = left.checked_sub(words_of(line).count())?;

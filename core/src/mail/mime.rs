@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use bstr::ByteSlice;
 use mail_parser::MessageParser;
 
-use super::{Headers, is_patch_start, transfer};
+use super::{Headers, transfer};
 use crate::error::{Error, Result};
-use crate::input::unsaved;
+use crate::input::{read_text, unsaved};
 use crate::text::Encoding;
 
 /// Real mail has a handful. The bound keeps nesting from exhausting the stack.
@@ -42,10 +42,15 @@ impl<'a> Part<'a> {
             text = unmarked().filter(|_| !has_mark).unwrap_or_else(|| unsaved(text.to_vec())).into();
             charset.clear();
         }
+        let is_attachment = headers.keyword("Content-Disposition") == b"attachment";
+        if is_attachment {
+            text = read_text(&mut &text[..]).map_or(text, |plain| unsaved(plain).into());
+        }
         let is_html = kind == b"text/html";
         if is_html {
             let html = Encoding::named(&charset).unwrap_or(Encoding::WINDOWS_1252).unless_utf8(&text).into_owned();
-            (text, charset) = (mail_parser::decoders::html::html_to_text(&html).into_bytes().into(), Vec::new());
+            (text, charset) =
+                (mail_parser::decoders::html::html_to_text(&with_breaks(&html)).into_bytes().into(), Vec::new());
         }
         let says = |name: &str, value: &str| {
             headers.parameter(name).is_some_and(|it| it.eq_ignore_ascii_case(value.as_bytes()))
@@ -57,16 +62,25 @@ impl<'a> Part<'a> {
             charset,
             was_encoded: matches!(&encoding[..], b"base64" | b"quoted-printable"),
             is_html,
-            is_attachment: headers.keyword("Content-Disposition") == b"attachment",
+            is_attachment,
         })
-    }
-
-    fn has_patch(&self) -> bool {
-        self.text.lines_with_terminator().any(is_patch_start)
     }
 }
 
-/// HTML counts only where there is no plain text, and an attachment only if it has a patch.
+/// The line ends inside `<pre>` as `<br>`.
+fn with_breaks(html: &str) -> String {
+    let mend = |piece: &str| match piece.split_once("<pre") {
+        Some((before, inside)) => format!("{before}<pre{}", inside.replace('\n', "<br>")),
+        None => piece.to_owned(),
+    };
+    html.split_inclusive("</pre>").map(mend).collect()
+}
+
+pub fn has_diff(text: &[u8]) -> bool {
+    text.starts_with(b"diff -") || ["\ndiff -", "\n@@ -"].iter().any(|start| text.contains_str(start))
+}
+
+/// HTML counts only where there is no plain text or it alone has a patch, and an attachment only if it is one.
 pub(super) fn parts<'a>(mail: &'a [u8], headers: &Headers<'_>, body: &'a [u8]) -> Result<Vec<Part<'a>>> {
     if !headers.keyword("Content-Type").starts_with(b"multipart/") {
         return Ok(Vec::from_iter(Part::new(headers, body.into())));
@@ -84,8 +98,10 @@ pub(super) fn parts<'a>(mail: &'a [u8], headers: &Headers<'_>, body: &'a [u8]) -
         // Git counts the line end before a boundary as content, which completes a last line.
         parts.extend(Part::new(&own, [span(leaf.offset_body, leaf.offset_end), b"\n"].concat().into()));
     }
-    let has_plain = parts.iter().any(|part| !part.is_html && !part.is_attachment);
-    parts.retain(|part| !(part.is_html && has_plain) && (!part.is_attachment || part.has_patch()));
+    parts.retain(|part| !part.is_attachment || has_diff(&part.text) || part.text.starts_with(b"From "));
+    let has_patch = |is_html: bool| parts.iter().any(|part| part.is_html == is_html && has_diff(&part.text));
+    let takes_html = has_patch(true) && !has_patch(false) || parts.iter().all(|it| it.is_html || it.is_attachment);
+    parts.retain(|part| part.is_html == takes_html || part.is_attachment && !part.is_html);
     // Git reads the closing boundary as a blank line.
     parts.last_mut().into_iter().for_each(|last| last.text.to_mut().push(b'\n'));
     Ok(parts)

@@ -20,7 +20,7 @@ pub use self::carried::{Original, write_author};
 pub use self::frame::Frame;
 pub use self::headers::{Field, Headers};
 pub use self::info::{Info, QuotedCr, Reading, Scissors};
-pub use self::mime::{enclosed_mails, text_of};
+pub use self::mime::{enclosed_mails, has_diff, text_of};
 pub use self::subject::{Brackets, Tag, clean_subject};
 
 /// White space as Git counts it.
@@ -32,7 +32,7 @@ pub fn trim_end(text: &[u8]) -> &[u8] {
     &text[..text.iter().rposition(|&byte| !is_space(byte)).map_or(0, |last| last + 1)]
 }
 
-fn words_of(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub fn words_of(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     text.split(|&byte| is_space(byte)).filter(|word| !word.is_empty())
 }
 

@@ -3,13 +3,19 @@
 use bstr::ByteSlice;
 
 use super::words::decode_lossy;
-use super::{Headers, parse_person, split_addresses};
+use super::{Headers, parse_person, split_addresses, words_of};
 
 const LIST_FIELDS: [&str; 6] = ["List-Id", "List-Post", "X-BeenThere", "Mailing-List", "List-Unsubscribe", "Reply-To"];
 
 /// The value that `From` had when the mail was sent.
 pub(super) fn original_from(headers: &Headers<'_>, message: &[u8]) -> Option<Vec<u8>> {
     let from = headers.get("From")?;
+    // Mailman's archives write `name at host (Full Name)`.
+    if let [_, b"at", _, [b'(', ..], ..] = Vec::from_iter(words_of(&from))[..]
+        && !from.contains(&b'@')
+    {
+        return Some(from.replacen(" at ", "@", 1));
+    }
     if let Some(original) = headers.get("X-Original-From").filter(|original| original.contains(&b'@')) {
         return Some(original);
     }

@@ -47,6 +47,7 @@ pub fn clean_subject(mut subject: &[u8], brackets: Brackets) -> Vec<u8> {
 pub struct Tag {
     pub is_reply: bool,
     pub is_resend: bool,
+    pub is_rfc: bool,
     pub version: Option<u32>,
     /// Its number, and how many there are. A cover letter has 0.
     pub part: Option<(u32, u32)>,
@@ -68,6 +69,7 @@ impl Tag {
             for word in inside.to_ascii_lowercase().split(|byte| b" \t,".contains(byte)) {
                 has_patch_tag |= word.contains_str("patch");
                 tag.is_resend |= word == b"resend";
+                tag.is_rfc |= word.starts_with(b"rfc") || word.ends_with(b"/rfc");
                 let word = word.strip_prefix(b"patch").unwrap_or(word).trim_start_with(|letter| "-/".contains(letter));
                 tag.version = tag.version.or_else(|| number(word.strip_prefix(b"v")?));
                 let part = word.split_once_str("/").and_then(|(part, total)| number(part).zip(number(total)));

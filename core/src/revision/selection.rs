@@ -165,7 +165,7 @@ impl Parser<'_> {
             (b"--author-date-order", None) => selection.order = Some(Order::AuthorDate),
             // A walk always gives parents first, and is always dense.
             (b"--reverse" | b"--dense" | b"--parents", None) => {}
-            _ => return Err(Error::usage(format!("the option '{}' is not supported", excerpt(argument)))),
+            _ => return Err(Error::usage(format!("the option '{}' is not supported", excerpt(name)))),
         }
         Ok(())
     }

@@ -8,19 +8,19 @@ use std::fs;
 use std::io;
 use std::path::Path;
 
-use bstr::BString;
+use bstr::{BString, ByteSlice};
 use foldhash::HashSet;
 use gix_filter::Pipeline;
 use rayon::prelude::*;
 
 use super::filters::Filters;
 use super::top::{Top, folders_above};
-use super::{Index, Staged, WorkTree, names};
+use super::{Found, Index, Staged, WorkTree, names};
 use crate::attributes::Attributes;
 use crate::diff::{Change, TreeDiff};
 use crate::error::{AtPath, Error, Result, printable};
 use crate::id::ObjectId;
-use crate::object::{Entry, Kind, Mode, Objects, expect_kind};
+use crate::object::{Bytes, Entry, Kind, Mode, Objects, expect_kind};
 use crate::repo::Repository;
 use crate::{files, platform};
 
@@ -71,9 +71,35 @@ impl<'r> Checkout<'r> {
             self.changes.iter().filter(|change| change.old.is_some()).map(|change| &change.path[..]).collect();
         for Change { path, old, .. } in self.changes.iter().filter(|change| !unmerged.contains(&change.path)) {
             if index.get(path) != *old || !work.is_expendable(index, path, &|path| tracked.contains(path))? {
-                let error = Error::refused(format!("local changes to '{}' are in the way", printable(path)));
-                return Err(error
-                    .with_hint("move them to another branch, stash them or remove them, then run the command again"));
+                return Err(in_the_way(path));
+            }
+        }
+        Ok(())
+    }
+
+    /// After an interruption, refuses unless each file is as it was, as it was to be, or cut short on the way there.
+    pub fn check_resumable(&self) -> Result<()> {
+        let work = WorkTree::of(self.repo)?;
+        let changed: HashSet<&[u8]> = self.changes.iter().map(|change| &change.path[..]).collect();
+        for Change { path, old, new, .. } in &self.changes {
+            let is_ours = match work.look(path)? {
+                Found::Nothing => true,
+                Found::Behind(blocker) => changed.contains(&blocker[..]),
+                Found::Folder => {
+                    [old, new].into_iter().flatten().any(|entry| entry.mode == Mode::SUBMODULE)
+                        || work.holds_only(path, &|path| changed.contains(path))?
+                }
+                Found::File(mode) => {
+                    let [old, new] = [old, new].map(|entry| self.repo.store().read((*entry)?.id, Kind::Blob).ok());
+                    let raw = work.read_raw(path, mode)?;
+                    let is_file = |blob: &Bytes| {
+                        **blob == raw || work.read(path, mode, blob.contains_str("\r\n")).is_ok_and(|it| it == **blob)
+                    };
+                    new.iter().any(|new| new.starts_with(&raw)) || old.iter().chain(&new).any(is_file)
+                }
+            };
+            if !is_ours {
+                return Err(in_the_way(path));
             }
         }
         Ok(())
@@ -181,6 +207,11 @@ impl<'r> Checkout<'r> {
         }
         created(platform::symlink(&target, &place), &place)
     }
+}
+
+fn in_the_way(path: &[u8]) -> Error {
+    Error::refused(format!("local changes to '{}' are in the way", printable(path)))
+        .with_hint("move them to another branch, stash them or remove them, then run the command again")
 }
 
 fn created<T>(result: io::Result<T>, place: &Path) -> Result<Outcome<T>> {

@@ -125,7 +125,8 @@ impl Series<'_> {
             misread.push("change the white space in its message");
         }
         misread.extend(is_empty.then_some("stop at it without --empty=keep, since it changes nothing"));
-        if options.is_exact || !misread.is_empty() || body.lines().any(is_scissors) {
+        let is_escaped = options.is_mboxrd && mbox::escape(body) != *body;
+        if options.is_exact || !misread.is_empty() || is_escaped || body.lines().any(is_scissors) {
             Frame::showing(&commit.message, title, body, is_empty).write(heading);
         }
         let name = Person::of(&commit.author).name;

@@ -2,7 +2,7 @@
 
 use bstr::ByteSlice;
 use git_ferry_core::mail::words::decode_lossy;
-use git_ferry_core::mail::{parse_person, single_spaced, split_addresses, write_person};
+use git_ferry_core::mail::{parse_person, single_spaced, split_addresses, words_of, write_person};
 use git_ferry_core::person::{Mailmap, Person};
 use git_ferry_core::{Error, Result, excerpt};
 
@@ -19,7 +19,7 @@ impl Directory {
     /// The people in a list of addresses and aliases.
     pub fn people(&self, list: &[u8]) -> Result<Vec<Person>> {
         let (mut people, mut name_start) = (Vec::new(), String::new());
-        let members = split_addresses(list);
+        let members: Vec<&[u8]> = split_addresses(list).into_iter().flat_map(parted_by_spaces).collect();
         for (position, member) in members.iter().enumerate() {
             let member = member.to_str_lossy();
             let expanded = self.aliases.expand(&member)?;
@@ -53,6 +53,17 @@ impl Directory {
         }
         let person = Person { name: single_spaced(&decode_lossy(&name)).into(), email };
         Ok(self.mailmap.as_ref().map(|mailmap| mailmap.resolve(&person)).unwrap_or(person))
+    }
+}
+
+/// Several addresses with no comma between them.
+fn parted_by_spaces(member: &[u8]) -> Vec<&[u8]> {
+    let words: Vec<&[u8]> = words_of(member).collect();
+    match member.find_iter("<").count() {
+        _ if member.contains(&b'"') => vec![member],
+        0 if words.iter().all(|word| word.contains(&b'@')) => words,
+        2.. if member.ends_with(b">") => member.split_inclusive(|&byte| byte == b'>').map(<[u8]>::trim_ascii).collect(),
+        _ => vec![member],
     }
 }
 

@@ -6,10 +6,10 @@ use std::io::Write;
 use bstr::ByteSlice;
 use git_ferry_core::date::Date;
 use git_ferry_core::program::{Console, Hook, edit};
-use git_ferry_core::{AtPath, Error, Result, Site, printable, printable_path};
+use git_ferry_core::{AtPath, Error, ObjectId, Result, Site, printable, printable_path};
 
 use super::draft::{Charset, Draft, Stationery};
-use super::journal::{Journal, Sent};
+use super::journal::{self, Journal, Sent};
 use super::recipients::Collector;
 use super::settings::Settings;
 use super::smtp::on_the_wire;
@@ -94,27 +94,30 @@ impl<'a> Dispatch<'a> {
         if self.is_dry { Ok(()) } else { journal.close() }
     }
 
+    fn key(&self, draft: &Draft) -> ObjectId {
+        journal::key(&draft.subject, &self.envelope(draft))
+    }
+
     fn open_journal(&self, drafts: &[Draft]) -> Result<Journal> {
-        let to = self.stationery.recipients.to.iter().map(|person| person.email.to_string()).collect();
-        Journal::open(
-            self.site,
-            to,
-            drafts.iter().map(|draft| draft.digest).collect(),
-            self.settings.is_on("resume", true)?,
-        )
+        let planned = drafts.iter().map(|draft| self.key(draft)).collect();
+        Journal::open(self.site, planned, self.settings.is_on("resume", true)?)
     }
 
     /// Leaves out what an earlier run has sent, and takes up its thread.
     fn unsent(&mut self, drafts: Vec<Draft>, journal: &Journal, console: &mut Console<'_>) -> Result<VecDeque<Draft>> {
         let mut waiting = VecDeque::from(drafts);
-        for Sent { digest, given_id, id } in journal.sent() {
-            let draft = waiting.iter().position(|draft| draft.digest == *digest).and_then(|at| waiting.remove(at));
+        for Sent { key, digest, given_id, id } in journal.sent() {
+            let draft = waiting.iter().position(|draft| self.key(draft) == *key).and_then(|at| waiting.remove(at));
             let given =
                 draft.as_ref().map_or(given_id.as_ref().map(String::as_bytes), |draft| draft.links.own.as_deref());
             self.thread.record(given, id.as_bytes());
-            if let Some(draft) = draft {
-                writeln!(console.out, "Already sent {} (--no-resume sends it again)", printable(draft.title()))?;
+            let Some(draft) = draft else { continue };
+            let title = printable(draft.title());
+            if draft.digest != *digest {
+                return Err(Error::refused(format!("an unfinished run has sent '{title}', which has changed since"))
+                    .with_hint("name only the files that are still to be sent, or send all anew with --no-resume"));
             }
+            writeln!(console.out, "Already sent {title} (--no-resume sends it again)")?;
         }
         Ok(waiting)
     }
@@ -143,6 +146,10 @@ impl<'a> Dispatch<'a> {
         self.stationery.packing.allows_8bit = limits.allows_8bit;
         let mut thread = self.thread.clone();
         for draft in drafts {
+            if let Some(odd) = self.envelope(draft).iter().find(|it| !it.is_ascii() && !limits.allows_utf8_addresses) {
+                return Err(Error::refused(format!("the server cannot take the address {}", printable(odd))))
+                    .at_path(&draft.path);
+            }
             let links = thread.place(&draft.links);
             let (header, body) = draft.render(&self.stationery, &links, Date::now()).at_path(&draft.path)?;
             let size = on_the_wire(&[&header[..], b"\n", &body].concat()).len();
@@ -215,14 +222,12 @@ impl<'a> Dispatch<'a> {
                 .map_err(Error::from)
                 .and_then(|()| self.transport.send(&recipients, &[&header[..], b"\n", &body].concat(), console))?,
         };
-        let id = id
-            .filter(|_| self.settings.is_on("outlook-id-fix", true).unwrap_or(true))
-            .or(links.own)
-            .unwrap_or_default();
+        let id = id.or(links.own).unwrap_or_default();
         self.thread.record(draft.links.own.as_deref(), &id);
         if !self.is_dry {
             let text = |id: &[u8]| id.to_str_lossy().into_owned();
             journal.add(Sent {
+                key: self.key(draft),
                 digest: draft.digest,
                 given_id: draft.links.own.as_deref().map(text),
                 id: text(&id),

@@ -39,7 +39,7 @@ const REPLACED: [&str; 13] = [
 
 pub struct Draft {
     pub path: PathBuf,
-    /// Tells it again in a later run, where its date and ids may differ.
+    /// Of its text. Its date and ids may differ in a later run.
     pub digest: ObjectId,
     pub subject: Vec<u8>,
     pub found: Collected,

@@ -10,6 +10,8 @@ const VERSION: u32 = 1;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Sent {
+    pub key: ObjectId,
+    /// Of its text.
     pub digest: ObjectId,
     /// The id that its file had, if any.
     pub given_id: Option<String>,
@@ -19,8 +21,6 @@ pub struct Sent {
 #[derive(Serialize, Deserialize)]
 struct Record {
     version: u32,
-    /// The recipients that all the mails share.
-    to: Vec<String>,
     planned: Vec<ObjectId>,
     sent: Vec<Sent>,
 }
@@ -28,27 +28,36 @@ struct Record {
 pub struct Journal {
     path: PathBuf,
     record: Record,
+    /// This run has only some of the planned mails.
+    is_partial: bool,
+}
+
+/// Tells a mail again in a later run. To other people it is another mail.
+pub fn key(subject: &[u8], recipients: &[String]) -> ObjectId {
+    let mut recipients: Vec<String> = recipients.iter().map(|recipient| recipient.to_lowercase()).collect();
+    recipients.sort();
+    HashKind::Sha256.checksum(&[subject, b"\n", recipients.join(",").as_bytes()].concat())
 }
 
 impl Journal {
-    /// Takes up the record of a run that had one of the `planned` mails for the same people, if `resumes`.
-    pub fn open(site: &Site, to: Vec<String>, planned: Vec<ObjectId>, resumes: bool) -> Result<Self> {
+    /// Takes up the record of a run that had one of the `planned` mails, if `resumes`.
+    pub fn open(site: &Site, planned: Vec<ObjectId>, resumes: bool) -> Result<Self> {
         let folder = folder(site);
         for path in files::list(&folder)?.into_iter().filter(|path| path.extension() == Some("json".as_ref())) {
             let text = files::read_if_present(&path)?.unwrap_or_default();
             let record = serde_json::from_slice::<Record>(&text).ok().filter(|record| record.version == VERSION);
             let unreadable = || Error::invalid("this record of sent mail is damaged, or from a newer git-ferry");
             let mut record = record.ok_or_else(unreadable).at_path(&path)?;
-            if record.to == to && planned.iter().any(|digest| record.planned.contains(digest)) {
+            let known = planned.iter().filter(|key| record.planned.contains(key)).count();
+            if known > 0 {
+                let is_partial = resumes && known == planned.len() && known < record.planned.len();
                 record.sent.retain(|_| resumes);
-                return Ok(Self { path, record: Record { planned, ..record } });
+                record.planned = if is_partial { record.planned } else { planned };
+                return Ok(Self { path, record, is_partial });
             }
         }
-        let name = HashKind::Sha256.checksum(format!("{to:?}{planned:?}").as_bytes());
-        Ok(Self {
-            path: folder.join(format!("{name:.16}.json")),
-            record: Record { version: VERSION, to, planned, sent: Vec::new() },
-        })
+        let path = folder.join(format!("{:.16}.json", HashKind::Sha256.checksum(format!("{planned:?}").as_bytes())));
+        Ok(Self { path, record: Record { version: VERSION, planned, sent: Vec::new() }, is_partial: false })
     }
 
     pub fn sent(&self) -> &[Sent] {
@@ -64,7 +73,12 @@ impl Journal {
         files::replace(&self.path, |out| Ok(serde_json::to_writer_pretty(out, &self.record)?))
     }
 
+    /// Ends the record, unless mails that were not part of this run are still to be sent.
     pub fn close(&self) -> Result<()> {
+        let is_unsent = |key: &ObjectId| self.sent().iter().all(|sent| sent.key != *key);
+        if self.is_partial && self.record.planned.iter().any(is_unsent) {
+            return Ok(());
+        }
         files::remove_if_present(&self.path)
     }
 }

@@ -76,7 +76,7 @@ impl<'a> Collector<'a> {
         let given = names.iter().find_map(|name| settings.flag(name)).map(|flag| flag.is_on);
         let copies_signers = given.or(settings.switch(names[0])?).or(settings.switch(names[1])?);
         for (kinds, hides) in
-            [(&["self"][..], settings.switch("suppress-from")?), (&BODY, copies_signers.map(|it| !it))]
+            [(&["self"][..], settings.switch("suppress-from")?), (&["sob"], copies_signers.map(|it| !it))]
         {
             match hides {
                 Some(true) => suppressed.extend(kinds),

@@ -25,7 +25,7 @@ pub const FLAGS: &[Flag] = &[
     Flag("--[no-]header-cmd=COMMAND", "Prints more headers for it"),
     Flag("--[no-]to-cover", "Send every patch to the first one's To"),
     Flag("--[no-]cc-cover", "Copy every patch to the first one's Cc"),
-    Flag("--[no-]signed-off-by-cc", "Copy to those in Signed-off-by and like lines, which is the default"),
+    Flag("--[no-]signed-off-by-cc", "Copy to those in Signed-off-by lines, which is the default"),
     Flag("--[no-]signed-off-cc", "The same"),
     Flag("--suppress-cc=WHOM", "No copies to: author, self, cc, bodycc, sob, misc-by, cccmd, body or all"),
     Flag("--[no-]suppress-from", "No copy to the sender"),
@@ -46,7 +46,10 @@ pub const FLAGS: &[Flag] = &[
     Flag("--smtp-debug=0|1", "Show what the server says"),
     Flag("--batch-size=N", "Connect anew after N mails"),
     Flag("--relogin-delay=SECONDS", "Wait before connecting anew"),
-    Flag("--[no-]outlook-id-fix", "Thread by the Message-ID that the server reports, which is the default"),
+    Flag(
+        "--[no-]outlook-id-fix",
+        "Thread by the Message-ID that the server reports [default: if it answers as Outlook does]",
+    ),
     Flag("--[no-]resume", "Leave out what a failed run has sent, which is the default"),
     Flag("--confirm=WHEN", "always, never, cc, compose or auto"),
     Flag("--dry-run", "Do everything but send"),
@@ -71,6 +74,9 @@ pub struct Settings<'a> {
 impl<'a> Settings<'a> {
     pub fn new(config: &'a Config, flags: Vec<Given>) -> Result<Self> {
         let mut settings = Self { config, flags, identity: None };
+        if settings.flag("smtp-pass").is_some_and(|flag| flag.text().starts_with(b"--")) {
+            return Err(Error::usage("option `smtp-pass' requires a value, and not another option"));
+        }
         settings.identity = settings.text("identity");
         if !config.keys_of("sendmail").is_empty() && settings.switch("forbid-sendmail-variables")? != Some(false) {
             return Err(Error::invalid("found configuration options for 'sendmail'").with_hint(

@@ -1,5 +1,6 @@
 //! A connection to a mail server.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use bstr::ByteSlice;
@@ -44,6 +45,7 @@ pub struct Server<'a> {
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
     pub allows_8bit: bool,
+    pub allows_utf8_addresses: bool,
     pub size: Option<usize>,
     /// On one connection.
     pub mails: Option<usize>,
@@ -127,8 +129,10 @@ impl<'a> Server<'a> {
                 .filter_map(|line| line.to_uppercase().split_once(start)?.1.split(' ').next()?.parse().ok());
             numbers.filter(|&number| number > 0).last()
         };
-        let allows_8bit = connection.server_info().supports_feature(Extension::EightBitMime);
-        Ok(Session { limits: Limits { allows_8bit, size: limit("SIZE "), mails: limit("MAILMAX=") }, connection })
+        let [allows_8bit, allows_utf8_addresses] =
+            [Extension::EightBitMime, Extension::SmtpUtfEight].map(|it| connection.server_info().supports_feature(it));
+        let limits = Limits { allows_8bit, allows_utf8_addresses, size: limit("SIZE "), mails: limit("MAILMAX=") };
+        Ok(Session { limits, connection })
     }
 
     fn tls(&self) -> Result<TlsParameters> {
@@ -140,7 +144,8 @@ impl<'a> Server<'a> {
                 let path = expand_home(&path);
                 builder = builder.certificate_store(CertificateStore::None);
                 let stored = if path.is_dir() {
-                    files::list(&path)?.into_iter().filter(|it| it.is_file()).collect()
+                    let is_pem = |it: &PathBuf| std::fs::read(it).is_ok_and(|it| it.contains_str("BEGIN CERTIFICATE"));
+                    files::list(&path)?.into_iter().filter(is_pem).collect()
                 } else {
                     vec![path]
                 };
@@ -191,6 +196,11 @@ impl<'a> Server<'a> {
 }
 
 impl Session {
+    /// A server hangs up on a user who takes long to confirm.
+    pub fn is_open(&mut self) -> bool {
+        self.connection.test_connected()
+    }
+
     /// Asks whether the server would take these recipients, and sends nothing.
     pub fn probe(&mut self, sender: &str, recipients: &[String]) -> Result<()> {
         self.connection.command(Mail::new(Some(address(sender)?), Vec::new())).map_err(failure)?;
@@ -228,7 +238,10 @@ pub fn address(text: &str) -> Result<Address> {
 fn failure(error: lettre::transport::smtp::Error) -> Error {
     let text = printable(error.to_string());
     let fault = Error::refused(&text);
-    if text.contains("certificate") {
+    if text.contains("CaUsedAsEndEntity") {
+        fault
+            .with_hint("the server's own certificate is marked as an authority; make it with basicConstraints=CA:FALSE")
+    } else if text.contains("certificate") {
         fault.with_hint("name the certificates to trust with --smtp-ssl-cert-path")
     } else {
         fault

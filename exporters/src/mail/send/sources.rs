@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use bstr::{BString, ByteSlice};
 use git_ferry_core::input::{read_text, unsaved};
-use git_ferry_core::mail::{Headers, mbox, trim_end};
+use git_ferry_core::mail::{Headers, has_diff, mbox, trim_end};
 use git_ferry_core::program::{Console, edit};
 use git_ferry_core::revision::{History, Selection};
-use git_ferry_core::{AtPath, Error, OpenOptions, Result, Site, excerpt, files, path_from_bytes};
+use git_ferry_core::{AtPath, Error, OpenOptions, Result, Site, excerpt, files, path_from_bytes, printable_path};
 
 use super::settings::Settings;
 use crate::mail::format;
@@ -58,20 +58,38 @@ pub fn gather(
         named.extend(files::list(&folder)?);
     }
     let mut mails = Vec::new();
-    for path in named {
-        mails.extend(one_mail_each(path, scratch, mails.len())?);
+    for path in &named {
+        if is_backup(path, &named) {
+            console.warn(format_args!("{} looks like an editor's copy, and is not sent", printable_path(path)));
+            continue;
+        }
+        mails.extend(one_mail_each(path.clone(), scratch, mails.len())?);
     }
     Ok(mails)
+}
+
+/// `NAME~` or `NAME.orig` beside `NAME`, and the swap files of Vim and Emacs.
+fn is_backup(path: &Path, all: &[PathBuf]) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let original = ["~", ".orig", ".bak", ".swp", "#"].iter().find_map(|ending| name.strip_suffix(ending));
+    original.is_some_and(|name| all.contains(&path.with_file_name(name.trim_start_matches(['.', '#']))))
 }
 
 /// A mailbox or a pipe becomes files of its own, which hooks and commands can be given.
 fn one_mail_each(path: PathBuf, scratch: &Path, first: usize) -> Result<Vec<PathBuf>> {
     let text = read(&path)?;
-    let mails = mbox::split(&text);
+    let pieces = mbox::split(&text);
+    // A patch mail that has not come to its diff, diffstat or signature goes on: it only quotes another's header.
+    let goes_on = |piece: &[u8]| {
+        piece.lines().next().is_some_and(|line| line.ends_with_str(mbox::PATCH_DATE))
+            && !has_diff(piece)
+            && !["\n-- \n", " changed, ", "empty=1"].iter().any(|end| piece.contains_str(end))
+    };
+    let mails: Vec<Vec<u8>> = pieces.chunk_by(|piece, _| goes_on(piece)).map(<[&[u8]]>::concat).collect();
     if mails.len() <= 1 && path.is_file() {
         return Ok(vec![path]);
     }
-    let save = |(number, mail): (usize, &[u8])| {
+    let save = |(number, mail): (usize, Vec<u8>)| {
         let file = scratch.join(format!("{:04}.patch", number + 1));
         fs::write(&file, mail).at_path(&file).map(|()| file)
     };

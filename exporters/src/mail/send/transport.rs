@@ -21,6 +21,7 @@ pub struct Transport<'a> {
     names_sender: bool,
     batch_size: Option<usize>,
     pause: Duration,
+    takes_reported_id: Option<bool>,
 }
 
 enum Way<'a> {
@@ -64,6 +65,7 @@ impl<'a> Transport<'a> {
             sender: sender.map_or(from.as_bstr().to_string(), |sender| sender.email.to_string()),
             names_sender: given.is_some(),
             batch_size: batch_size.filter(|&size| size > 0).map(|size| size as usize),
+            takes_reported_id: settings.switch("outlook-id-fix")?,
             pause: Duration::from_secs(delay.unwrap_or(0).into()),
         })
     }
@@ -126,6 +128,9 @@ impl<'a> Transport<'a> {
             std::thread::sleep(self.pause);
             *carried = 0;
         }
+        if slot.take_if(|session| !session.is_open()).is_some() {
+            *carried = 0;
+        }
         let session = slot.take().map_or_else(|| server.connect(console).map(Box::new), Ok)?;
         let reply = slot.insert(session).send(&self.sender, recipients, mail)?;
         server.trace(&reply, console);
@@ -134,6 +139,9 @@ impl<'a> Transport<'a> {
             id.contains('@') && !recipients.iter().chain([&self.sender]).any(|it| it.eq_ignore_ascii_case(id))
         };
         let id = reply.message().find_map(|line| Some(line.split_once('<')?.1.split_once('>')?.0).filter(is_new_id));
+        // Other servers put the names of their queue there.
+        let is_outlook = reply.message().any(|line| line.contains("[Hostname="));
+        let id = id.filter(|_| self.takes_reported_id.unwrap_or(is_outlook));
         Ok(Receipt { result: reply.code().to_string(), id: id.and_then(|id| super::thread::bare_id(id.as_bytes())) })
     }
 }

@@ -177,7 +177,9 @@ impl<'r> Branch<'r> {
         if let Some(disk) = &self.disk {
             let mut index = Index::locked(repo)?;
             for (old, new) in [(old, new), (new, tree)] {
-                check_out(Checkout::new(repo, repo.store(), Some(old), new)?, &mut index, console)?;
+                let checkout = Checkout::new(repo, repo.store(), Some(old), new)?;
+                checkout.check_resumable()?;
+                check_out(checkout, &mut index, console)?;
             }
             index.write(Some(&disk.work))?;
         }
@@ -230,13 +232,13 @@ fn tree_of(repo: &Repository, commit: Option<ObjectId>) -> Result<ObjectId> {
 fn is_checked_out_elsewhere(repo: &Repository, branch: &[u8]) -> Result<bool> {
     let main = (repo.config().boolean("core.bare")? != Some(true)).then(|| repo.common_dir().to_owned());
     for git_dir in files::list(&repo.common_dir().join("worktrees"))?.into_iter().chain(main) {
-        if files::read_if_present(&git_dir.join("HEAD"))?
-            .unwrap_or_default()
-            .strip_prefix(b"ref:")
-            .map(<[u8]>::trim_ascii)
-            == Some(branch)
-        {
-            return Ok(true);
+        // A rebase or a bisection detaches HEAD, and will come back to the branch.
+        for file in ["HEAD", "rebase-merge/head-name", "rebase-apply/head-name", "BISECT_START"] {
+            let text = files::read_if_present(&git_dir.join(file))?.unwrap_or_default();
+            let name = text.strip_prefix(b"ref:").unwrap_or(&text).trim_ascii();
+            if name == branch || branch.strip_prefix(b"refs/heads/") == Some(name) {
+                return Ok(true);
+            }
         }
     }
     Ok(false)

@@ -5,8 +5,10 @@ mod commit;
 mod foreign;
 mod letter;
 mod options;
+mod post;
 mod reviews;
 mod run;
+mod series;
 mod state;
 mod thread;
 mod three_way;
@@ -90,7 +92,7 @@ fn start(
             Update { name: "ORIG_HEAD".into(), new: branch.landed.map(Target::Object), expected: Expected::Anything };
         repo.refs().commit(&[original], "am")?;
     }
-    let state = State::new(repo, letters, flags, branch.landed);
+    let state = State::new(&branch, letters, flags);
     proceed(Run { branch, state, options, console, repairer: Repairer::default() }, None)
 }
 

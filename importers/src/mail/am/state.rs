@@ -13,9 +13,13 @@ use git_ferry_core::program::quoted;
 use git_ferry_core::{AtPath, Error, ObjectId, Repository, Result, files};
 use serde::{Deserialize, Serialize};
 
+use super::branch::Branch;
 use super::letter::{Extras, Letter};
 use super::options::Options;
 
+const FOLDER: &str = "rebase-apply";
+/// For a branch that is not the one checked out. `git am --abort` would take the run for one on `HEAD`.
+const FOLDER_ASIDE: &str = "ferry-am";
 const OWN_FILE: &str = "ferry.json";
 const VERSION: u32 = 1;
 /// The files about the current patch.
@@ -53,7 +57,8 @@ pub struct State {
 }
 
 pub fn folder_of(repo: &Repository) -> PathBuf {
-    repo.git_dir().join("rebase-apply")
+    let [usual, aside] = [FOLDER, FOLDER_ASIDE].map(|name| repo.git_dir().join(name));
+    if aside.exists() && !usual.exists() { aside } else { usual }
 }
 
 pub fn is_running(folder: &Path) -> bool {
@@ -61,7 +66,9 @@ pub fn is_running(folder: &Path) -> bool {
 }
 
 impl State {
-    pub fn new(repo: &Repository, letters: Vec<Letter>, flags: &[Given], start: Option<ObjectId>) -> Self {
+    pub fn new(branch: &Branch<'_>, letters: Vec<Letter>, flags: &[Given]) -> Self {
+        let is_aside = branch.disk.is_none() && branch.repo.work_tree().is_some();
+        let folder = branch.repo.git_dir().join(if is_aside { FOLDER_ASIDE } else { FOLDER });
         let extras = (1..)
             .zip(&letters)
             .filter(|(_, it)| it.extras != Extras::default())
@@ -69,11 +76,11 @@ impl State {
         let record = Record {
             version: VERSION,
             flags: flags.iter().map(|flag| flag.word().to_string()).collect(),
-            start,
+            start: branch.landed,
             extras: extras.collect(),
             landing: None,
         };
-        Self { folder: folder_of(repo), record, next: 1, last: letters.len(), unsaved: Some(letters) }
+        Self { folder, record, next: 1, last: letters.len(), unsaved: Some(letters) }
     }
 
     pub fn load(repo: &Repository) -> Result<Self> {

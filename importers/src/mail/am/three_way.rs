@@ -193,8 +193,8 @@ impl<'a, 'r> Merge<'a, 'r> {
     }
 
     fn add(&mut self, path: &BString, theirs: File) -> Result<()> {
-        let is_vacated = self.merged.changes.get(path).is_some_and(Option::is_none);
-        let file = match if is_vacated { None } else { self.branch.read(path, None, false)? } {
+        let planned = self.merged.changes.get(path).cloned();
+        let file = match planned.map_or_else(|| self.branch.read(path, None, false), Ok)? {
             None => theirs,
             Some(ours) => {
                 let (file, is_clean) =

@@ -49,6 +49,14 @@ pub fn readings<'t>(sent: &'t [u8], others: &'t [Vec<u8>]) -> Vec<Cow<'t, [u8]>>
     readings
 }
 
+/// Where no id can tell, this is still a sign of a mail client.
+fn odd_indent(text: &[u8]) -> Option<String> {
+    let is_odd =
+        |line: &[u8]| line.strip_prefix(b"+").is_some_and(|it| it.trim_ascii_start().starts_with_str("\u{a0}"));
+    let number = 1 + text.lines().position(is_odd)?;
+    Some(format!("line {number} is indented with no-break spaces, which a mail client may have put there"))
+}
+
 /// Goes on from the plan `so_far`.
 pub fn attempt<'t>(
     mut readings: Vec<Cow<'t, [u8]>>,
@@ -95,7 +103,7 @@ pub fn attempt<'t>(
             repaired
         }
         (_, Verdict::Unverifiable) if !applies(&first) => others.into_iter().find(applies).unwrap_or(first),
-        (_, Verdict::Unverifiable) => first,
+        (_, Verdict::Unverifiable) => Attempt { doubt: odd_indent(&first.text), ..first },
         (_, Verdict::Altered { fault, is_evident }) => {
             first.is_damaged = is_evident && !(options.is_lenient() && applies(&first));
             match &mut first.plan {

@@ -164,7 +164,7 @@ fn apply(site: &Site, job: &Job, names: &[BString], console: &mut Console<'_>) -
             let attempt = attempt(texts, &target, options, &mut repairer, &plan);
             (texts, plan) = (vec![attempt.text], attempt.plan?);
             plan.log.drain(..).filter(|_| options.verbosity > Verbosity::Quiet).for_each(|line| console.say(line));
-            plan.notes.drain(..).for_each(|note| console.warn(note));
+            plan.notes.drain(..).chain(attempt.doubt).for_each(|note| console.warn(note));
         }
         if plan.has_failed && !options.rejects {
             return Ok(1);

@@ -55,7 +55,7 @@ pub(super) fn parse<'a>(lines: &mut Lines<'a>, naming: &Naming) -> Result<Option
         let fault = |what: &str| Error::invalid(format!("{what} on line {}: {}", lines.at, excerpt(value)));
         let mode = |text: &[u8]| read_mode(text).ok_or_else(|| fault("invalid mode"));
         match field {
-            Field::Name(side) if is_dev_null(value) => {
+            Field::Name(side) if is_dev_null(value) || value.ends_with(b"\t(nonexistent)") => {
                 only = only.or(Some(1 - side)).filter(|&only| only != side).or(Some(2))
             }
             Field::Name(side) => {

@@ -117,6 +117,7 @@ impl<'a> Lines<'a> {
         let (line, number) = (self.peek(0), self.number());
         let cause = match line {
             [] => "the patch ends too soon".into(),
+            _ if !line.ends_with(b"\n") => "its last line has no line end; add one, unless the patch was cut".into(),
             [b' ' | b'+' | b'-' | b'@', ..] => {
                 format!("the counts of its @@ line do not fit: '{}'", excerpt(line.trim_ascii_end()))
             }
@@ -137,6 +138,7 @@ impl<'a> Patch<'a> {
     pub fn parse(text: &'a [u8], naming: &Naming, recounts: bool) -> Result<Self> {
         let (mut lines, mut naming) = (Lines { all: split_lines(text), at: 0 }, naming.clone());
         let (mut patch, mut preamble, mut follows_text) = (Self::default(), Preamble::default(), false);
+        let mut announced = 0usize;
         while lines.at < lines.all.len() {
             let (line, start) = (lines.peek(0), lines.number());
             let header = if line.starts_with(b"diff --git ") {
@@ -153,6 +155,7 @@ impl<'a> Patch<'a> {
                     .with_hint("a line above it may be wrapped, or a hunk longer than its counts say"));
             } else {
                 follows_text = true;
+                announced = files_announced(line).unwrap_or(announced);
                 preamble.take(&mut lines, &naming, &mut patch)?;
                 None
             };
@@ -165,8 +168,20 @@ impl<'a> Patch<'a> {
             }
         }
         preamble.finish(&mut patch.warnings);
+        if (1..announced).contains(&patch.files.len()) {
+            let found = patch.files.len();
+            patch
+                .warnings
+                .push(format!("the diffstat lists {announced} files, but the patch has {found}; was it cut?"));
+        }
         Ok(patch)
     }
+}
+
+/// From the last line of a diffstat.
+fn files_announced(line: &[u8]) -> Option<usize> {
+    let (count, _) = line.strip_prefix(b" ")?.split_once_str(" files changed, ")?;
+    count.to_str().ok()?.parse().ok()
 }
 
 fn read_body<'a>(lines: &mut Lines<'a>, file: &mut FilePatch<'a>, recounts: bool) -> Result<()> {

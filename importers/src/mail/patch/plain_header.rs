@@ -50,7 +50,8 @@ impl Preamble {
 
     pub fn finish(&mut self, warnings: &mut Vec<String>) {
         if let Self { name: Some(name), has_section: false, .. } = std::mem::take(self) {
-            warnings.push(format!("the patch names '{}', but shows no change to it", printable(name)));
+            let (name, hint) = (printable(name), "`svn diff --patch-compatible` includes moved and copied files");
+            warnings.push(format!("the patch names '{name}', but shows no change to it; {hint}"));
         }
     }
 

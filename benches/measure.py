@@ -48,6 +48,7 @@ class Cost:
 class Bench:
     scratch: Path
     runs: int
+    origin: Path
 
     def vacant(self, name: str) -> Path:
         shutil.rmtree(self.scratch / name, ignore_errors=True)

@@ -16,17 +16,27 @@ fn all() -> impl Iterator<Item = DropIn> {
     git_ferry_exporters::mail::COMMANDS.into_iter().chain(git_ferry_importers::mail::COMMANDS)
 }
 
-pub fn named(name: &OsString) -> Option<DropIn> {
-    all().find(|command| name == command.name)
+fn all_for_bundles() -> impl Iterator<Item = DropIn> {
+    git_ferry_exporters::bundle::COMMANDS.into_iter().chain(git_ferry_importers::bundle::COMMANDS)
 }
 
-pub fn descriptions() -> impl Iterator<Item = Command> {
-    all().map(|DropIn { name, about, operands, syntax, .. }| {
+/// The command that `words` start with, and how many of them are its name.
+pub fn named(words: &[OsString]) -> Option<(DropIn, usize)> {
+    match words {
+        [first, second, ..] if first == "bundle" => all_for_bundles().find(|it| second == it.name).map(|it| (it, 2)),
+        _ => all().find(|command| words.first().is_some_and(|name| name == command.name)).map(|it| (it, 1)),
+    }
+}
+
+pub fn add_descriptions(grammar: Command) -> Command {
+    let description = |DropIn { name, about, operands, syntax, .. }: DropIn, above: &str| {
         Command::new(name)
             .about(about)
-            .override_usage(format!("git-ferry {name} [OPTIONS] {operands}"))
+            .override_usage(format!("git-ferry {above}{name} [OPTIONS] {operands}"))
             .args(syntax.all().map(describe))
-    })
+    };
+    let for_bundles = all_for_bundles().map(|command| description(command, "bundle "));
+    grammar.subcommands(all().map(|it| description(it, ""))).mut_subcommand("bundle", |it| it.subcommands(for_bundles))
 }
 
 fn describe(flag: &Flag) -> Arg {

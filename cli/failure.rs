@@ -19,10 +19,10 @@ pub enum Manners {
 }
 
 impl Manners {
-    pub fn of(command: Option<&OsString>) -> Self {
-        let is_gits =
-            |name: &OsString| name == "fast-import" || name == "fast-export" || drop_in::named(name).is_some();
-        if command.is_some_and(is_gits) { Self::Gits } else { Self::Ours }
+    /// `words` start with the command's name.
+    pub fn of(words: &[OsString]) -> Self {
+        let is_stream = words.first().is_some_and(|name| name == "fast-import" || name == "fast-export");
+        if is_stream || drop_in::named(words).is_some() { Self::Gits } else { Self::Ours }
     }
 
     fn exit_code(self, is_usage: bool) -> ExitCode {

@@ -43,14 +43,14 @@ struct Arguments {
 fn main() -> ExitCode {
     let mut words: Vec<OsString> = std::env::args_os().collect();
     let command_at = find_command(&words);
-    let manners = Manners::of(words.get(command_at));
+    let manners = Manners::of(words.get(command_at..).unwrap_or_default());
     if words.get(command_at).is_some_and(|word| word == "fast-export") {
         let own = words.split_off(command_at + 1);
         words.extend(commands::fast_export::set_revisions_apart(own));
     }
-    let stand_in =
-        words.get(command_at).and_then(drop_in::named).map(|it| (it, drop_in::take_own(&mut words, command_at + 1)));
-    let grammar = Command::augment_subcommands(Arguments::command()).subcommands(drop_in::descriptions());
+    let stand_in = words.get(command_at..).and_then(drop_in::named);
+    let stand_in = stand_in.map(|(command, length)| (command, drop_in::take_own(&mut words, command_at + length)));
+    let grammar = drop_in::add_descriptions(Command::augment_subcommands(Arguments::command()));
     let run = |matches: clap::ArgMatches| {
         let open = Arguments::from_arg_matches(&matches).map_err(Error::usage)?.take_effect()?;
         match stand_in {

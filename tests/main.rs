@@ -1,5 +1,6 @@
 //! The binary from end to end, mostly against the real tools.
 
+mod bundle;
 mod checkout;
 mod convert;
 mod corpus;

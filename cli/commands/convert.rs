@@ -13,10 +13,10 @@ use crate::terminal::{Output, counted};
 pub struct Arguments {
     #[command(flatten)]
     source: Source,
-    /// NAME.git for a bare repository, NAME.fi for a stream, any other name for a repository with its files
+    /// NAME.git for a bare repository, NAME.fi for a stream, NAME.bundle for a bundle, any other name for a repository with its files
     #[arg(value_name = "DST")]
     destination: PathBuf,
-    /// The destination's format, if its name does not tell: git, bare or stream
+    /// The destination's format, if its name does not tell: git, bare, stream or bundle
     #[arg(long, value_name = "FORMAT")]
     to: Option<String>,
     #[command(flatten)]

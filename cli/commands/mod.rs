@@ -1,5 +1,6 @@
 //! One module for each command.
 
+mod bundle;
 mod convert;
 pub mod fast_export;
 mod fast_import;
@@ -27,6 +28,9 @@ pub enum Command {
     FastImport(fast_import::Arguments),
     /// Write history as a stream, as `git fast-export` does
     FastExport(Box<fast_export::Arguments>),
+    /// Carry refs and objects in files: Git's bundles, and shipments across an air gap
+    #[command(subcommand)]
+    Bundle(bundle::Command),
     /// Check every checksum, object and ref of the repository
     Fsck(fsck::Arguments),
     /// Rewrite the repository's objects as one small pack
@@ -43,6 +47,7 @@ impl Command {
             Self::Map(arguments) => arguments.run(&open),
             Self::FastImport(arguments) => arguments.run(&open, matches),
             Self::FastExport(arguments) => arguments.run(&open),
+            Self::Bundle(command) => command.run(&open),
             Self::Fsck(arguments) => arguments.run(&open),
             Self::Repack(arguments) => arguments.run(&open),
         }

@@ -1,4 +1,4 @@
-//! The checksums that other systems keep of their files.
+//! The checksums that other systems keep of their files, and hashing what is written.
 
 use std::fmt;
 use std::io::{self, Write};
@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use sha1::Digest as _;
 
 use crate::error::{Error, Result};
+use crate::id::{HashKind, Hasher, ObjectId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -72,5 +73,35 @@ impl Write for State {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+/// Passes bytes on, and hashes and counts them.
+pub struct Hashing<W> {
+    out: W,
+    hasher: Hasher,
+    pub len: u64,
+}
+
+impl<W: Write> Hashing<W> {
+    pub fn new(out: W, hash: HashKind) -> Self {
+        Self { out, hasher: Hasher::new(hash), len: 0 }
+    }
+
+    pub fn finish(self) -> (ObjectId, W) {
+        (self.hasher.finish(), self.out)
+    }
+}
+
+impl<W: Write> Write for Hashing<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.out.write(bytes)?;
+        self.hasher.update(&bytes[..written]);
+        self.len += written as u64;
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
     }
 }

@@ -5,11 +5,12 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use gix_lock::acquire::Fail;
-use tempfile::NamedTempFile;
+use tempfile::{NamedTempFile, TempDir};
 
 use crate::error::{AtPath, Error, Result, printable_path};
 use crate::platform;
 
+pub(crate) const SCRATCH: &str = ".ferry-";
 const LOCK_PATIENCE: std::time::Duration = std::time::Duration::from_secs(1);
 
 /// Turns "there is no such file" into `None`.
@@ -88,6 +89,44 @@ pub(crate) fn lock(path: &Path, kept_folder: Option<&Path>) -> Result<gix_lock::
         Error::refused(format!("cannot lock: {} exists", printable_path(&lock)))
             .with_hint("another program is changing this repository; if none is running, delete that file")
     })
+}
+
+/// Keeps other runs of ours off a file or folder until the result is closed, which a crash does too.
+pub(crate) fn hold(path: &Path, refusal: &str) -> Result<fs::File> {
+    let file = fs::File::open(path).at_path(path)?;
+    match file.try_lock() {
+        Err(fs::TryLockError::WouldBlock) => Err(Error::refused(refusal).with_hint("wait for it to end")),
+        // A file system without locks cannot tell.
+        _ => Ok(file),
+    }
+}
+
+/// A hidden folder in `parent` that goes when it is dropped.
+pub fn scratch_folder(parent: &Path) -> Result<TempDir> {
+    fs::create_dir_all(parent).and_then(|()| TempDir::with_prefix_in(SCRATCH, parent)).at_path(parent)
+}
+
+pub fn is_scratch(path: &Path) -> bool {
+    name_of(path).starts_with(SCRATCH.as_bytes())
+}
+
+/// Gives a finished file its place, on any file system, and makes both durable.
+pub fn move_durably(from: &Path, to: &Path) -> Result<()> {
+    let mut file = fs::File::open(from).at_path(from)?;
+    file.sync_all().at_path(from)?;
+    fs::create_dir_all(folder_of(to)).at_path(to)?;
+    fs::rename(from, to).or_else(|_| replace(to, |out| io::copy(&mut file, out).map(drop)))?;
+    platform::sync_folder(folder_of(to)).at_path(to)
+}
+
+/// `-` is standard input.
+pub fn read_or_take_input(path: &Path) -> Result<Vec<u8>> {
+    let is_input = path == Path::new("-");
+    if is_input {
+        crate::input::read_text(&mut io::stdin())
+    } else {
+        crate::input::read_text(&mut fs::File::open(path).at_path(path)?)
+    }
 }
 
 /// Clears away a folder that holds nothing but empty folders.

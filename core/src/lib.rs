@@ -2,8 +2,12 @@
 //!
 //! Paths, names and messages are bytes. Importers write to a [`Repository`] through a
 //! [`writer::PackWriter`]; exporters read from one through a [`revision::History`].
+//!
+//! The modules that these pages hide serve git-ferry's own crates, and may change in any release.
 
 pub mod attributes;
+#[doc(hidden)]
+pub mod bundle;
 pub mod cache;
 pub mod checksum;
 pub mod convert;
@@ -16,6 +20,8 @@ pub mod files;
 pub mod fsck;
 mod id;
 pub mod input;
+#[doc(hidden)]
+pub mod lfs;
 pub mod mail;
 pub mod object;
 mod pack;
@@ -30,9 +36,13 @@ pub mod refs;
 pub mod repack;
 mod repo;
 pub mod revision;
+#[doc(hidden)]
+pub mod shipment;
 pub mod store;
 pub mod stream;
 pub mod text;
+#[doc(hidden)]
+pub mod transfer;
 pub mod tree_edit;
 pub mod worktree;
 pub mod writer;

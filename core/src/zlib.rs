@@ -12,6 +12,8 @@ const TRUSTED_SIZE: usize = 1 << 20;
 /// Up to here deflate saves only a few bytes, and costs more to start than everything else about the object.
 const STORED_SIZE: u16 = 144;
 
+pub(crate) const CUT_SHORT: &str = "the data is cut short";
+
 thread_local! {
     static INFLATER: RefCell<Decompress> = RefCell::new(Decompress::new(true));
     static DEFLATER: RefCell<Option<(u32, Compress)>> = const { RefCell::new(None) };
@@ -21,7 +23,7 @@ thread_local! {
 pub fn inflate(input: &[u8], size: u64) -> Result<Vec<u8>> {
     // The fast inner loop only runs while it has room for a longest match.
     const SLACK: usize = 260;
-    let wrong_size = || Error::invalid(format!("compressed data does not hold the {size} bytes that it claims"));
+    let wrong_size = || wrong_size(size);
     let size = usize::try_from(size).map_err(|_| wrong_size())?;
     INFLATER.with_borrow_mut(|state| {
         state.reset(true);
@@ -39,6 +41,33 @@ pub fn inflate(input: &[u8], size: u64) -> Result<Vec<u8>> {
             }
         }
     })
+}
+
+/// Shows `take` the `size` bytes of the stream at the start of `input`, piece by piece. Returns the stream's length.
+pub(crate) fn inflate_through(input: &[u8], size: u64, mut take: impl FnMut(&[u8])) -> Result<usize> {
+    thread_local!(static PIECE: RefCell<Vec<u8>> = RefCell::new(vec![0; 64 << 10]));
+    let mut run = |state: &mut Decompress, piece: &mut [u8]| loop {
+        let (read, written) = (state.total_in(), state.total_out());
+        let status = state.decompress(&input[read as usize..], piece, FlushDecompress::None).map_err(Error::invalid)?;
+        if state.total_out() > size || status == Status::StreamEnd && state.total_out() < size {
+            return Err(wrong_size(size));
+        }
+        take(&piece[..(state.total_out() - written) as usize]);
+        if status == Status::StreamEnd {
+            return Ok(state.total_in() as usize);
+        }
+        if (read, written) == (state.total_in(), state.total_out()) {
+            return Err(Error::invalid(CUT_SHORT));
+        }
+    };
+    INFLATER.with_borrow_mut(|state| {
+        state.reset(true);
+        PIECE.with_borrow_mut(|piece| run(state, piece))
+    })
+}
+
+fn wrong_size(size: u64) -> Error {
+    Error::invalid(format!("compressed data does not hold the {size} bytes that it claims"))
 }
 
 /// Fills as much of `out` as the start of the stream gives.

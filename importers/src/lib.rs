@@ -1,5 +1,6 @@
 //! The formats that git-ferry reads into Git, one folder each.
 
+pub mod bundle;
 pub mod mail;
 pub mod stream;
 mod svn;
@@ -7,7 +8,7 @@ mod svn;
 use git_ferry_core::convert::Importer;
 
 /// Every importer, in the order in which they are asked whether they know a source.
-pub const ALL: &[&dyn Importer] = &[&stream::Stream, &svn::Subversion];
+pub const ALL: &[&dyn Importer] = &[&bundle::Bundle, &stream::Stream, &svn::Subversion];
 
 /// Property tests try the same cases on every run.
 #[cfg(test)]

@@ -10,15 +10,13 @@ use super::job::Job;
 use super::state::{self, State};
 use super::{Exporter, GIT, Registry, is_pipe, unknown_format};
 use crate::error::{AtPath, Error, Result, printable, printable_path};
-use crate::files;
+use crate::files::{self, SCRATCH, scratch_folder};
 use crate::id::HashKind;
 use crate::repo::{OpenOptions, Repository};
 
 const BARE: &str = "bare";
 /// Endings that the command line reserves for formats, whether or not an exporter is registered.
 const RESERVED: [&str; 8] = ["bundle", "dump", "fi", "hg", "gz", "bz2", "xz", "zst"];
-
-const SCRATCH: &str = ".ferry-";
 
 pub(super) enum Destination<'a> {
     WorkTree,
@@ -86,10 +84,6 @@ pub(super) struct Scratch {
     _folder: TempDir,
 }
 
-fn scratch_folder(parent: &Path) -> Result<TempDir> {
-    fs::create_dir_all(parent).and_then(|()| TempDir::with_prefix_in(SCRATCH, parent)).at_path(parent)
-}
-
 impl Scratch {
     pub fn new(parent: &Path, hash: HashKind, options: &OpenOptions) -> Result<Self> {
         let folder = scratch_folder(parent)?;
@@ -131,8 +125,8 @@ pub(super) struct Site {
 impl Site {
     /// Creates the repository, or opens the one that an earlier run of the same conversion made.
     pub fn claim(path: &Path, is_bare: bool, hash: HashKind, job: &Job<'_>) -> Result<Self> {
-        let is_leftover = |path: &PathBuf| files::name_of(path).starts_with(SCRATCH.as_bytes());
-        let is_free = path.symlink_metadata().is_err() || path.is_dir() && files::list(path)?.iter().all(is_leftover);
+        let is_free = path.symlink_metadata().is_err()
+            || path.is_dir() && files::list(path)?.iter().all(|it| files::is_scratch(it));
         let created = if is_free { create(path, is_bare, hash, job)? } else { Vec::new() };
         if !Repository::exists_at(path).unwrap_or(false) {
             return Err(occupied()).at_path(path);

@@ -1,7 +1,7 @@
 //! What a repository remembers of its conversion, in `ferry/`. `docs/migration.md` lists the files.
 
 use std::collections::BTreeMap;
-use std::fs::{File, TryLockError};
+use std::fs::File;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
@@ -70,15 +70,8 @@ impl State {
     /// Held until the file is closed, which a crash does too.
     pub fn lock(repo: &Repository) -> Result<File> {
         let path = folder(repo).join("lock");
-        let file = File::create(&path).at_path(&path)?;
-        match file.try_lock() {
-            Err(TryLockError::WouldBlock) => {
-                Err(Error::refused("another conversion into this repository is running")
-                    .with_hint("wait for it to end"))
-            }
-            // A file system without locks cannot tell.
-            _ => Ok(file),
-        }
+        File::create(&path).at_path(&path)?;
+        files::hold(&path, "another conversion into this repository is running")
     }
 
     pub fn save(&self) -> Result<()> {

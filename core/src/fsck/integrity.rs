@@ -1,8 +1,8 @@
 //! Whether stored bytes are what their checksums and ids say.
 
 use crate::error::{AtPath, Error, Result};
-use crate::id::{HashKind, ObjectId};
-use crate::object::Object;
+use crate::id::{HashKind, Hasher, ObjectId};
+use crate::object::{Kind, Object};
 use crate::pack::{IndexEntry, Pack};
 use crate::store::{Location, Store, check_id};
 
@@ -37,17 +37,43 @@ pub(super) fn check_crcs(pack: &Pack, entries: &[IndexEntry], hash: HashKind) ->
 pub(crate) fn read_proven(store: &Store, id: ObjectId, location: Location) -> Result<Option<Object>> {
     let content = store.content_at(id, location).map_err(|error| error.at(format!("object {id}")))?;
     let Some(data) = content.bytes().cloned() else { return content.write_to(&mut std::io::sink()).map(|()| None) };
-    let actual = match id.hash_kind() {
-        HashKind::Sha1 => {
-            let mut hasher = sha1dc::Hasher::new();
-            hasher.update(content.kind.header(content.size).as_bytes());
-            hasher.update(&data);
-            let digest = hasher
-                .finalize()
-                .map_err(|_| Error::invalid(format!("object {id} is part of a SHA-1 collision attack")))?;
-            HashKind::Sha1.id_at(digest.as_ref())
+    let mut hasher = WaryHasher::new(id.hash_kind(), content.kind, content.size);
+    hasher.update(&data);
+    check_id(id, hasher.finish()?).map(|()| Some(Object { kind: content.kind, data }))
+}
+
+/// Names an object, and notices if it was made to collide with another.
+pub(crate) enum WaryHasher {
+    Sha1(Box<sha1dc::Hasher>),
+    Other(Hasher),
+}
+
+impl WaryHasher {
+    pub fn new(hash: HashKind, kind: Kind, size: u64) -> Self {
+        let mut hasher = if hash == HashKind::Sha1 {
+            Self::Sha1(Box::new(sha1dc::Hasher::new()))
+        } else {
+            Self::Other(Hasher::new(hash))
+        };
+        hasher.update(kind.header(size).as_bytes());
+        hasher
+    }
+
+    pub fn update(&mut self, data: &[u8]) {
+        match self {
+            Self::Sha1(state) => state.update(data),
+            Self::Other(state) => state.update(data),
         }
-        hash => hash.id_of(content.kind, &data),
-    };
-    check_id(id, actual).map(|()| Some(Object { kind: content.kind, data }))
+    }
+
+    pub fn finish(self) -> Result<ObjectId> {
+        match self {
+            Self::Other(state) => Ok(state.finish()),
+            Self::Sha1(state) => {
+                state.finalize().map(|digest| HashKind::Sha1.id_at(digest.as_ref())).map_err(|attack| {
+                    Error::invalid(format!("object {} is part of a SHA-1 collision attack", attack.digest()))
+                })
+            }
+        }
+    }
 }

@@ -1,7 +1,7 @@
 //! Checking a repository: checksums, ids, the syntax of objects, and that nothing reachable is missing.
 
 pub(crate) mod integrity;
-mod syntax;
+pub(crate) mod syntax;
 
 use std::path::Path;
 use std::sync::Arc;

@@ -17,6 +17,15 @@ pub(crate) enum Weight {
 
 pub(crate) type Fault = (Weight, &'static str);
 
+pub(crate) const NAMES: &str = "badDate badDateOverflow badEmail badFilemode badName badObjectSha1 badTagName \
+    badTimezone badTree badTreeSha1 duplicateEntries fullPathname gitmodulesSymlink hasDot \
+    hasDotdot hasDotgit missingAuthor missingCommitter missingEmail missingNameBeforeEmail \
+    missingSpaceBeforeDate missingSpaceBeforeEmail missingTaggerEntry multipleAuthors \
+    nulInCommit nulInHeader nullSha1 treeNotSorted unterminatedHeader zeroPaddedDate \
+    zeroPaddedFilemode";
+
+const DUPLICATE: Fault = (Weight::Error, "duplicateEntries: two entries have one name");
+
 pub(crate) fn faults(object: &Object, hash: HashKind) -> Vec<Fault> {
     match object.kind {
         Kind::Blob => Vec::new(),
@@ -91,21 +100,29 @@ fn tree_faults(tree: &Object, hash: HashKind) -> Vec<Fault> {
     let Ok(listing) = Listing::parse(tree.data.clone(), hash) else {
         return vec![(Weight::Error, "badTree: an entry cannot be parsed")];
     };
+    let entries: Vec<TreeEntry<'_>> = TreeEntries::new(&tree.data, hash).flatten().collect();
+    let is_unsorted = !listing.was_tidy() && entries.windows(2).any(|pair| pair[0].order(&pair[1]).is_gt());
+    let unsorted = is_unsorted.then_some((Weight::Error, "treeNotSorted: the entries are out of order"));
+    let whole = listing.repeated_name().map(|_| DUPLICATE).into_iter().chain(unsorted);
+    whole.chain(entry_faults(entries.into_iter())).collect()
+}
+
+/// The faults of a tidy tree that involve the entries at these `positions`.
+pub(crate) fn faults_among(listing: &Listing, positions: &[usize]) -> Vec<Fault> {
+    let mut faults = entry_faults(positions.iter().map(|&position| listing.at(position)));
+    faults.extend(positions.iter().any(|&position| listing.has_namesake(position)).then_some(DUPLICATE));
+    faults
+}
+
+fn entry_faults<'a>(entries: impl Iterator<Item = TreeEntry<'a>>) -> Vec<Fault> {
     let mut faults = Vec::new();
     let mut note = |applies: bool, weight: Weight, fault: &'static str| {
         if applies && !faults.contains(&(weight, fault)) {
             faults.push((weight, fault));
         }
     };
-    note(listing.repeated_name().is_some(), Weight::Error, "duplicateEntries: two entries have one name");
-    let mut previous = None::<TreeEntry<'_>>;
-    for entry in TreeEntries::new(&tree.data, hash).flatten() {
+    for entry in entries {
         let name = entry.name;
-        note(
-            !listing.was_tidy() && previous.is_some_and(|it| it.order(&entry).is_gt()),
-            Weight::Error,
-            "treeNotSorted: the entries are out of order",
-        );
         note(entry.is_zero_padded(), Weight::Warning, "zeroPaddedFilemode: a mode starts with 0");
         note(entry.mode != entry.mode.canonical(), Weight::Notice, "badFilemode: a mode is not one of the five in use");
         note(entry.id().is_null(), Weight::Warning, "nullSha1: an entry has the null id");
@@ -121,7 +138,6 @@ fn tree_faults(tree: &Object, hash: HashKind) -> Vec<Fault> {
                 "gitmodulesSymlink: .gitmodules is a symlink",
             );
         }
-        previous = Some(entry);
     }
     faults
 }

@@ -3,6 +3,7 @@
 mod commit;
 mod headers;
 mod ident;
+mod listing;
 mod tag;
 mod tree;
 
@@ -12,9 +13,10 @@ use std::sync::Arc;
 pub use commit::{Commit, NewCommit};
 pub use headers::{Header, Headers, signature_format, write_header};
 pub use ident::Ident;
+pub use listing::Listing;
 pub use tag::{NewTag, Tag, signature_start};
 pub(crate) use tree::tree_order;
-pub use tree::{Entry, Listing, Mode, TreeEntries, TreeEntry};
+pub use tree::{Entry, Mode, TreeEntries, TreeEntry};
 
 use crate::error::{Error, Result};
 use crate::id::{HashKind, ObjectId};

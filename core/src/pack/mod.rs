@@ -15,6 +15,12 @@ pub(crate) fn header(objects: u32) -> Vec<u8> {
     [*b"PACK", 2u32.to_be_bytes(), objects.to_be_bytes()].concat()
 }
 
+/// The number of objects that a pack claims, if it starts like one.
+pub(crate) fn count_in(pack: &[u8]) -> Option<u32> {
+    let is_pack = pack.len() >= HEADER_LEN as usize && pack.starts_with(b"PACK") && matches!(word_at(pack, 4), 2 | 3);
+    is_pack.then(|| word_at(pack, 8))
+}
+
 /// The big-endian number at `at`, which the caller knows to be in bounds.
 fn word_at(data: &[u8], at: usize) -> u32 {
     u32::from_be_bytes([data[at], data[at + 1], data[at + 2], data[at + 3]])

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use memmap2::Mmap;
 
 use super::index::{IndexEntry, PackIndex};
-use super::{EntryHeader, Form, HEADER_LEN, word_at};
+use super::{EntryHeader, Form, HEADER_LEN, count_in};
 use crate::cache::Cache;
 use crate::error::{AtPath, Error, Result, printable_path};
 use crate::files::if_present;
@@ -42,14 +42,16 @@ impl Pack {
         let index_path = path.with_extension("idx");
         let (Some(index), Some(data)) = (map(&index_path)?, map(path)?) else { return Ok(None) };
         let index = PackIndex::parse(index, hash).at_path(&index_path)?;
-        let is_pack = data.len() >= HEADER_LEN as usize + hash.raw_len() && data.starts_with(b"PACK");
-        if !is_pack || !matches!(word_at(&data, 4), 2 | 3) {
-            return Err(Error::invalid("not a pack of version 2")).at_path(path);
-        }
-        if word_at(&data, 8) as usize != index.len() || !data.ends_with(index.pack_checksum()) {
+        let count = count_in(&data).filter(|_| data.len() >= HEADER_LEN as usize + hash.raw_len());
+        let count = count.ok_or_else(|| Error::invalid("not a pack of version 2")).at_path(path)?;
+        if count as usize != index.len() || !data.ends_with(index.pack_checksum()) {
             return Err(Error::invalid("the pack is cut short, or does not match its index")).at_path(path);
         }
         Ok(Some(Self { path: path.to_owned(), index, data, hash, serial: SERIAL.fetch_add(1, Ordering::Relaxed) }))
+    }
+
+    pub fn hash(&self) -> HashKind {
+        self.hash
     }
 
     pub fn offset_of(&self, id: ObjectId) -> Result<Option<u64>> {

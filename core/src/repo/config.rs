@@ -22,7 +22,7 @@ pub(super) struct Whereabouts<'a> {
 
 impl Config {
     /// One file, with no includes followed.
-    pub(super) fn of_file(path: &Path) -> Result<Self> {
+    pub(crate) fn of_file(path: &Path) -> Result<Self> {
         let text = files::read_if_present(path)?.unwrap_or_default();
         let file = File::from_bytes_no_includes(&text, Metadata::from(Source::Local), init::Options::default());
         file.map(Self).map_err(Error::foreign).at_path(path)
@@ -52,6 +52,11 @@ impl Config {
             add(as_file(&setting)?, Metadata::from(Source::Cli))?;
         }
         Ok(Self(all))
+    }
+
+    /// What holds outside any repository.
+    pub fn of_user(options: &super::OpenOptions) -> Result<Self> {
+        Self::load(&[], &options.config, Whereabouts::default())
     }
 
     pub fn string(&self, key: &str) -> Option<BString> {

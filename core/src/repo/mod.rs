@@ -65,7 +65,7 @@ impl Repository {
             Some(path) => {
                 Found { git_dir: discover::git_dir_at(&path)?.ok_or_else(|| not_a_repository(&path))?, top: Some(here) }
             }
-            None => discover::above(&here, &Config::load(&[], &options.config, Whereabouts::default())?)?,
+            None => discover::above(&here, &Config::of_user(options)?)?,
         };
         let relocation = Relocation {
             work_tree: variable("GIT_WORK_TREE"),
@@ -81,11 +81,11 @@ impl Repository {
     /// Opens the repository at `path`, which is its work tree or its Git directory.
     pub fn open(path: &Path, options: &OpenOptions) -> Result<Self> {
         let found = discover::inside(path)?.ok_or_else(|| not_a_repository(path))?;
-        discover::check_owner(&found, &Config::load(&[], &options.config, Whereabouts::default())?)?;
+        discover::check_owner(&found, &Config::of_user(options)?)?;
         Self::load(found, Relocation::default(), options)
     }
 
-    pub(crate) fn exists_at(path: &Path) -> Result<bool> {
+    pub fn exists_at(path: &Path) -> Result<bool> {
         Ok(discover::inside(path)?.is_some())
     }
 

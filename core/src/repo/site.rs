@@ -1,6 +1,5 @@
 //! Where a command runs that can do without a repository.
 
-use super::config::Whereabouts;
 use super::{Config, OpenOptions, Repository};
 use crate::error::{ErrorKind, Result};
 
@@ -13,7 +12,7 @@ impl Site {
     pub fn discover(options: &OpenOptions) -> Result<Self> {
         match Repository::discover(options) {
             Err(error) if error.kind() == ErrorKind::Missing && options.git_dir.is_none() => {
-                Config::load(&[], &options.config, Whereabouts::default()).map(|config| Self::Outside(Box::new(config)))
+                Config::of_user(options).map(|config| Self::Outside(Box::new(config)))
             }
             found => found.map(|repo| Self::Inside(Box::new(repo))),
         }

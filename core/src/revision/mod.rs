@@ -76,6 +76,11 @@ impl<'r> History<'r> {
         })
     }
 
+    /// The same history, in a store that has more.
+    pub(crate) fn reading_from(self, store: Store) -> Self {
+        Self { store, ..self }
+    }
+
     pub fn repo(&self) -> &'r Repository {
         self.repo
     }

@@ -52,6 +52,19 @@ impl Selection {
         Self { tips, ..Self::default() }
     }
 
+    /// What `new` reaches and `old` does not.
+    pub fn between(old: impl IntoIterator<Item = ObjectId>, new: impl IntoIterator<Item = ObjectId>) -> Self {
+        let mut old = Vec::from_iter(old);
+        old.sort_unstable();
+        let tips = new.into_iter().map(|id| (id, false)).chain(old.into_iter().map(|id| (id, true)));
+        Self::of(tips.map(|(id, is_excluded)| Tip { name: BString::default(), id, is_excluded }).collect())
+    }
+
+    /// Whether a time is within `--since` and `--until`.
+    pub fn admits(&self, seconds: u64) -> bool {
+        self.since.is_none_or(|since| seconds >= since) && self.until.is_none_or(|until| seconds <= until)
+    }
+
     /// Unless an order was asked for, takes the one that `git log` has.
     #[must_use]
     pub fn in_log_order(self) -> Self {
@@ -70,8 +83,7 @@ impl Selection {
 
     /// An option that is not supported is refused by name.
     pub fn parse(history: &History<'_>, arguments: &[BString]) -> Result<Self> {
-        let mut parser =
-            Parser { history, selection: Self::default(), paths: Vec::new(), negates: false, exclusions: Vec::new() };
+        let mut parser = Parser::new(history);
         let dashes = arguments.iter().position(|argument| argument == "--");
         let mut before_paths = arguments[..dashes.unwrap_or(arguments.len())].iter();
         let mut takes_options = true;
@@ -80,7 +92,8 @@ impl Selection {
                 takes_options = false;
             } else if takes_options && argument.starts_with(b"-") {
                 parser.option(argument, &mut before_paths)?;
-            } else if !parser.paths.is_empty() || !parser.revision(argument, parser.negates)? {
+            } else if !parser.paths.is_empty() || !parser.revision(argument, parser.negates)? && !parser.ignores_missing
+            {
                 let is_pattern = argument.starts_with(b":(") || argument.find_byteset("*?[").is_some();
                 if dashes.is_some() || !is_pattern && path_from_bytes(argument).symlink_metadata().is_err() {
                     return Err(unknown_revision(argument));
@@ -94,8 +107,7 @@ impl Selection {
 
     /// Whether `argument` is a revision or a range.
     pub fn is_revision(history: &History<'_>, argument: &[u8]) -> bool {
-        let mut parser =
-            Parser { history, selection: Self::default(), paths: Vec::new(), negates: false, exclusions: Vec::new() };
+        let mut parser = Parser::new(history);
         parser.revision(argument, false).unwrap_or(false)
     }
 }
@@ -116,9 +128,15 @@ struct Parser<'a> {
     negates: bool,
     /// From `--exclude`, for the next option that adds many refs.
     exclusions: Vec<BString>,
+    ignores_missing: bool,
 }
 
-impl Parser<'_> {
+impl<'h> Parser<'h> {
+    fn new(history: &'h History<'h>) -> Self {
+        let (selection, paths, negates, exclusions, ignores_missing) = Default::default();
+        Self { history, selection, paths, negates, exclusions, ignores_missing }
+    }
+
     fn option<'a>(&mut self, argument: &'a [u8], following: &mut impl Iterator<Item = &'a BString>) -> Result<()> {
         let (name, attached) = match argument {
             [b'-', digit, ..] if digit.is_ascii_digit() => (&b"-n"[..], Some(&argument[1..])),
@@ -145,6 +163,7 @@ impl Parser<'_> {
             }
             (b"--exclude", _) => self.exclusions.push(value()?.into()),
             (b"--not", None) => self.negates = !self.negates,
+            (b"--ignore-missing", None) => self.ignores_missing = true,
             (b"--stdin", None) => self.standard_input()?,
             (b"-n" | b"--max-count", _) => selection.max_count = number(value()?)?,
             (b"--skip", _) => selection.skip = number(value()?)?.unwrap_or(0),
@@ -211,7 +230,7 @@ impl Parser<'_> {
         for line in lines.by_ref().take_while(|line| line != b"--") {
             if line.starts_with(b"-") && line != b"--stdin" {
                 self.option(line, &mut std::iter::empty())?;
-            } else if !self.revision(line, self.negates)? {
+            } else if !self.revision(line, self.negates)? && !self.ignores_missing {
                 return Err(unknown_revision(line));
             }
         }

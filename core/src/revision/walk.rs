@@ -6,7 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::selection::Order;
 use super::{History, Selection};
@@ -43,6 +43,14 @@ pub struct Step {
     pub parents: Vec<(ObjectId, ObjectId)>,
     /// The position in [`Selection::tips`] of the tip that reached it first.
     pub tip: usize,
+}
+
+impl Step {
+    /// Those that are no parent of another.
+    pub fn heads_among(steps: &[Self]) -> Vec<ObjectId> {
+        let parents: HashSet<ObjectId> = steps.iter().flat_map(|step| &step.parents).map(|(id, _)| *id).collect();
+        steps.iter().map(|step| step.id).filter(|id| !parents.contains(id)).collect()
+    }
 }
 
 pub struct Walk<'a> {

@@ -28,7 +28,7 @@ use foldhash::HashMap;
 use self::aside::Aside;
 use self::assemble::assemble;
 use self::batch::{Batch, Queued};
-use self::pack_file::PackFile;
+pub(crate) use self::pack_file::PackFile;
 pub use self::settings::PackSettings;
 use self::similar::SimilarityIndex;
 use self::spool::{Slot, Spool};

@@ -19,7 +19,7 @@ use crate::{platform, zlib};
 const PIECE: u64 = 1 << 20;
 const ZLIB_HEADER: [u8; 2] = [0x78, 0x9c];
 
-pub(super) struct PackFile {
+pub(crate) struct PackFile {
     folder: PathBuf,
     out: BufWriter<NamedTempFile>,
     len: u64,
@@ -37,6 +37,24 @@ impl PackFile {
         let mut file = Self { folder, out, len: 0, entries: Vec::new(), hash: store.hash(), sharing };
         file.put(&pack::header(0), &mut crc32fast::Hasher::new())?;
         Ok(file)
+    }
+
+    /// All of `pack`, unchecked. Once its entries are known, [`Self::reopen`] goes on with it.
+    pub fn copy_of(store: &Store, sharing: Sharing, pack: &mut dyn Read) -> Result<Self> {
+        let mut file = Self::create(store, sharing)?;
+        file.truncate(0)?;
+        file.len = std::io::copy(pack, &mut file.out)?;
+        file.out.flush().at_path(&file.folder).map(|()| file)
+    }
+
+    pub fn map(&self) -> Result<platform::Mapped> {
+        platform::Mapped::open(self.path()).at_path(self.path())
+    }
+
+    /// Takes off the checksum, so that more can be appended.
+    pub fn reopen(&mut self, entries: Vec<IndexEntry>) -> Result<()> {
+        self.entries = entries;
+        self.truncate(self.len - self.hash.raw_len() as u64)
     }
 
     pub fn len(&self) -> u64 {
@@ -59,7 +77,7 @@ impl PackFile {
         self.put(&bytes, &mut crc).map(|()| crc)
     }
 
-    pub(super) fn append(&mut self, id: ObjectId, header: EntryHeader, deflated: &[u8]) -> Result<()> {
+    pub fn append(&mut self, id: ObjectId, header: EntryHeader, deflated: &[u8]) -> Result<()> {
         let offset = self.len;
         let mut crc = self.start_entry(header)?;
         self.put(deflated, &mut crc)?;

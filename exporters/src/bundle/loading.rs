@@ -1,0 +1,168 @@
+//! Writing the bundles and the LFS objects of a shipment.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::File;
+use std::io::{BufWriter, Read, Write};
+use std::path::Path;
+
+use foldhash::HashSet;
+use git_ferry_core::checksum::Hashing;
+use git_ferry_core::object::{Kind, Objects};
+use git_ferry_core::progress::{Progress, Unit};
+use git_ferry_core::refs::Target;
+use git_ferry_core::revision::{History, Step};
+use git_ferry_core::shipment::{Label, PEER_REFS, Part, Receiving, RefMap, Section, Sending, Sent, TOP};
+use git_ferry_core::store::Store;
+use git_ferry_core::{AtPath, Error, HashKind, ObjectId, Repository, Result, lfs, printable};
+use rayon::prelude::*;
+
+use super::draft::{Draft, commits_between};
+use super::send::Shipped;
+use super::volumes::file_header;
+
+/// For a commit that the superproject names, and no ref of the submodule reaches.
+const PINNED: &str = "refs/ferry/pinned/";
+
+pub struct Loading<'a> {
+    pub label: &'a Label,
+    pub folder: &'a Path,
+    pub sending: &'a mut Sending,
+    pub receiving: Option<&'a Receiving>,
+    pub shipped: Shipped,
+    pub progress: &'a dyn Progress,
+}
+
+/// All refs and `HEAD`, but for what came from peers. `source` is the peer's name if it sends too.
+pub fn refs_to_send(repo: &Repository, source: Option<&str>) -> Result<RefMap> {
+    let tracking = source.map(|peer| format!("refs/remotes/{peer}/"));
+    let mut refs: RefMap = repo.refs().all()?.into_iter().collect();
+    refs.retain(|name, _| {
+        !tracking.as_deref().into_iter().chain([PEER_REFS]).any(|it| name.starts_with(it.as_bytes()))
+    });
+    refs.extend(repo.refs().read(b"HEAD")?.map(|head| ("HEAD".into(), head)));
+    Ok(refs)
+}
+
+pub fn changes_between(old: &RefMap, new: &RefMap) -> u64 {
+    let deleted = old.keys().filter(|name| !new.contains_key(*name)).count();
+    (deleted + new.iter().filter(|(name, target)| old.get(*name) != Some(target)).count()) as u64
+}
+
+/// Those of `ids` that are in `store`. An old tip may have been pruned.
+pub fn present<'i>(store: &Store, ids: impl IntoIterator<Item = &'i ObjectId>) -> Result<HashSet<ObjectId>> {
+    ids.into_iter().filter_map(|&id| store.header(id).map(|found| found.map(|_| id)).transpose()).collect()
+}
+
+impl Loading<'_> {
+    pub fn all(&mut self, repo: &Repository, submodules: &BTreeMap<String, Repository>) -> Result<Vec<Section>> {
+        let mut sections = vec![self.section(TOP, repo, self.label.to_string())?];
+        for (number, (path, repo)) in (1..).zip(submodules) {
+            let section = self.section(path, repo, format!("{}.sub{number}", self.label));
+            sections.push(section.map_err(|error| error.at(printable(path)))?);
+        }
+        self.shipped.submodules = submodules.len() as u64;
+        if let Some(commit) = self.sending.owed_commits.first() {
+            self.shipped.warnings.push(format!(
+                "commits of submodules that are not here to be sent: {}, such as {commit}; \
+                 after `git submodule update --init --recursive` the next shipment has those that it finds",
+                self.sending.owed_commits.len()
+            ));
+        }
+        Ok(sections)
+    }
+
+    fn section(&mut self, path: &str, repo: &Repository, stem: String) -> Result<Section> {
+        let (history, mut sent) = (History::stored(repo)?, self.sending.repositories.remove(path).unwrap_or_default());
+        let mut refs = refs_to_send(repo, self.receiving.map(|_| &self.label.peer[..]))?;
+        if path != TOP {
+            self.pin(&history, &mut sent, &mut refs)?;
+        }
+        let theirs = self.receiving.and_then(|it| it.repositories.get(path)).into_iter().flat_map(|it| &it.tips);
+        let had = present(repo.store(), sent.tips.keys().chain(theirs))?;
+        let (draft, commits) = Draft::beyond(&history, super::listed(&refs), &had, self.progress)?;
+        let (changes, objects) = (changes_between(&sent.refs, &refs), draft.contents.objects());
+        self.sending.owed_commits.extend(&draft.contents.submodule_commits);
+
+        let is_wanted = !draft.header.refs.is_empty() && (path == TOP || changes + objects > 0);
+        let write = || self.part(format!("{stem}.bundle"), |out| draft.write(out, self.progress));
+        let bundle = is_wanted.then(write).transpose()?;
+        let lfs = self.lfs_part(repo, &draft.contents.blobs(), &mut sent, &stem)?;
+        let total = &mut self.shipped;
+        total.is_whole &= had.is_empty();
+        total.refs += refs.keys().filter(|name| *name != "HEAD").count() as u64;
+        (total.changed_refs, total.commits, total.objects) =
+            (total.changed_refs + changes, total.commits + commits, total.objects + objects);
+
+        let deleted = sent.refs.keys().filter(|name| !refs.contains_key(*name)).cloned().collect();
+        let since = |id: ObjectId| (id, sent.tips.get(&id).copied().unwrap_or(self.label.sequence));
+        let tips = refs.values().filter_map(Target::object).map(since).collect();
+        self.sending.repositories.insert(path.into(), Sent { refs: refs.clone(), tips, ..sent });
+        Ok(Section { path: path.into(), hash: repo.hash(), bundle, lfs, refs, deleted })
+    }
+
+    /// Gives refs to the commits that trees name and that would otherwise stay behind.
+    fn pin(&mut self, history: &History<'_>, sent: &mut Sent, refs: &mut RefMap) -> Result<()> {
+        let mut named = present(history.store(), self.sending.owed_commits.iter().chain(&sent.named))?;
+        named.retain(|&id| history.store().kind(id).is_ok_and(|kind| kind == Kind::Commit));
+        self.sending.owed_commits.retain(|id| !named.contains(id));
+        let named = BTreeSet::from_iter(named);
+        if named != sent.named {
+            sent.named = Step::heads_among(&commits_between(history, [], named)?).into_iter().collect();
+        }
+        let lasting = refs.iter().filter(|(name, _)| *name != "HEAD").filter_map(|(_, target)| target.object());
+        for id in Step::heads_among(&commits_between(history, lasting, sent.named.iter().copied())?) {
+            refs.insert(format!("{PINNED}{id}").into(), Target::Object(id));
+        }
+        Ok(())
+    }
+
+    fn part(&self, name: String, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<Part> {
+        let path = self.folder.join(&name);
+        let mut out = Hashing::new(BufWriter::new(File::create(&path).at_path(&path)?), HashKind::Sha256);
+        write(&mut out)?;
+        out.flush().at_path(&path)?;
+        Ok(Part { name, size: out.len, sha256: out.finish().0 })
+    }
+
+    /// The objects that the new `blobs` point to, and those that are owed.
+    fn lfs_part(&mut self, repo: &Repository, blobs: &[ObjectId], sent: &mut Sent, stem: &str) -> Result<Option<Part>> {
+        let store = repo.store();
+        let pointer = |&id: &ObjectId| {
+            let may_be = store.header(id)?.is_some_and(|(_, size)| lfs::POINTER_SIZES.contains(&size));
+            Ok(if may_be { lfs::pointed_to(&store.read(id, Kind::Blob)?) } else { None })
+        };
+        let mut wanted: BTreeSet<ObjectId> =
+            blobs.par_iter().filter_map(|id| pointer(id).transpose()).collect::<Result<_>>()?;
+        wanted.extend(sent.late_lfs.iter().filter(|(_, carrier)| carrier.is_none()).map(|(id, _)| *id));
+        let (here, absent): (Vec<ObjectId>, Vec<ObjectId>) =
+            wanted.iter().partition(|&&id| lfs::path_in(repo, id).is_file());
+        sent.late_lfs.extend(absent.iter().map(|&id| (id, None)));
+        for id in &here {
+            sent.late_lfs.entry(*id).and_modify(|carrier| *carrier = Some(self.label.sequence));
+        }
+        self.shipped.lfs_objects += here.len() as u64;
+        self.shipped.warnings.extend(absent.first().map(|id| {
+            let advice = "after `git lfs fetch --all` the next shipment has them";
+            format!("LFS objects that are not here to be sent: {}, such as {id}; {advice}", absent.len())
+        }));
+        let write = || self.part(format!("{stem}.lfs.tar"), |out| write_lfs(repo, &here, out, self.progress));
+        (!here.is_empty()).then(write).transpose()
+    }
+}
+
+fn write_lfs(repo: &Repository, ids: &[ObjectId], out: &mut dyn Write, progress: &dyn Progress) -> Result<()> {
+    progress.begin("Copying LFS objects", Some(ids.len() as u64), Unit::Items);
+    for &id in ids {
+        let path = lfs::path_in(repo, id);
+        let file = File::open(&path).at_path(&path)?;
+        let size = file.metadata().at_path(&path)?.len();
+        out.write_all(file_header(&Path::new("lfs").join(lfs::relative_path(id)), size)?.as_bytes())?;
+        let mut content = Hashing::new(&mut *out, HashKind::Sha256);
+        if std::io::copy(&mut file.take(size), &mut content)? != size || content.finish().0 != id {
+            return Err(Error::invalid("this LFS object is damaged").with_hint("run `git lfs fsck`")).at_path(&path);
+        }
+        out.write_all(&[0; 512][..(size.next_multiple_of(512) - size) as usize])?;
+        progress.advance(1);
+    }
+    Ok(out.write_all(&[0; 1024])?)
+}

@@ -1,0 +1,130 @@
+//! Telling whose shipments are meant, and which of them are needed.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use git_ferry_core::shipment::{Label, Ledger, Manifest, Numbers, Peer};
+use git_ferry_core::{Error, ErrorKind, Repository, Result};
+
+use super::inbox::Inbox;
+use super::opened::{Opened, Opener};
+
+const FIRST_NAME: &str = "origin";
+
+pub type Peers = BTreeMap<String, Peer>;
+
+/// The name of the peer that uses `channel`, and whether it has given that channel up.
+pub fn owner<'p>(peers: &'p Peers, channel: &str) -> Option<(&'p String, bool)> {
+    peers.iter().find_map(|(name, peer)| {
+        let receiving = peer.receiving.as_ref()?;
+        let is_retired = receiving.retired.iter().any(|old| old == channel);
+        (is_retired || receiving.channel == channel).then_some((name, is_retired))
+    })
+}
+
+/// The newest shipment of each channel that is meant, and a note on each other one.
+pub fn newest(inbox: &Inbox, peers: &Peers, named: Option<&str>) -> Result<(Vec<Label>, Vec<String>)> {
+    let is_own =
+        |label: &Label| peers.values().any(|peer| peer.sending.as_ref().is_some_and(|it| it.channel == label.channel));
+    let all: BTreeMap<&str, &Label> =
+        inbox.shipments.keys().filter(|label| !is_own(label)).map(|label| (&label.channel[..], label)).collect();
+    let (known, new): (Vec<&Label>, Vec<&Label>) =
+        all.values().partition(|label| owner(peers, &label.channel).is_some());
+    let is_named =
+        |label: &&&Label| named.is_none_or(|name| owner(peers, &label.channel).is_some_and(|it| it.0 == name));
+    let known: Vec<&Label> = known.iter().filter(is_named).copied().collect();
+    let names = || new.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ");
+    match &new[..] {
+        [] if known.is_empty() => Err(Error::missing("none of these shipments is for this repository")
+            .with_hint("they were sent from here, or by another peer than --peer names")),
+        [only] if known.is_empty() || named.is_some() => Ok((vec![(*only).clone()], Vec::new())),
+        _ if known.is_empty() => Err(Error::refused(format!("these are shipments on several channels: {}", names()))
+            .with_hint("name the files of one; their names start with what the sender calls the receiver")),
+        _ => {
+            let note = (!new.is_empty()).then(|| format!("passing over shipments on other channels: {}", names()));
+            Ok((known.into_iter().cloned().collect(), note.into_iter().collect()))
+        }
+    }
+}
+
+/// What to call the sender of a channel that is new here.
+pub fn name_for(manifest: &Manifest, ledger: &Ledger, repo: &Repository) -> Result<String> {
+    let is_answered = |peer: &Peer| {
+        let channel = peer.sending.as_ref().map(|it| &it.channel);
+        peer.receiving.is_none() && manifest.confirms.iter().any(|(confirmed, _)| Some(confirmed) == channel)
+    };
+    if let Some((name, _)) = ledger.peers.iter().find(|(_, peer)| is_answered(peer)) {
+        return Ok(name.clone());
+    }
+    // Sequence numbers order one channel only, so an old shipment to another peer could otherwise move refs back.
+    if let Some((known, _)) = ledger.peers.iter().find(|(_, peer)| peer.receiving.is_some()) {
+        return Err(Error::refused(format!("{} is not from a sender that this repository knows", manifest.label))
+            .with_hint(format!(
+                "give --peer {known} if that sender has begun anew, or --peer with a new name for another one"
+            )));
+    }
+    let tracking = format!("refs/remotes/{FIRST_NAME}/");
+    let is_taken = ledger.peers.contains_key(FIRST_NAME)
+        || repo.config().names_in("remote").iter().any(|name| name == FIRST_NAME)
+        || repo.refs().all()?.iter().any(|(name, _)| name.starts_with(tracking.as_bytes()));
+    Ok(if is_taken && repo.work_tree().is_some() {
+        format!("peer-{:.6}", manifest.label.channel)
+    } else {
+        FIRST_NAME.into()
+    })
+}
+
+/// The shipments that lead from what is here to the newest, which comes last.
+pub struct Run {
+    pub shipments: Vec<Opened>,
+    /// Those that are needed and were not given.
+    pub absent: Numbers,
+}
+
+impl Run {
+    /// `taken` is the last shipment that is here. With `may_lack`, the repository may have got its history otherwise.
+    pub fn to(newest: Opened, taken: u64, may_lack: bool, opener: &Opener<'_>) -> Result<Self> {
+        let Manifest { label, needs, .. } = &newest.manifest;
+        let is_needed = |it: &&Label| it.channel == label.channel && it.sequence > taken && needs.contains(it.sequence);
+        let given: Vec<&Label> =
+            opener.inbox.shipments.keys().filter(is_needed).filter(|it| it.sequence < label.sequence).collect();
+        let numbers: BTreeSet<u64> = given.iter().map(|label| label.sequence).collect();
+        let (mut run, mut faults) =
+            (Self { shipments: Vec::new(), absent: needs.lacking(taken, &Vec::from_iter(numbers)) }, Vec::new());
+        let mut opened = BTreeMap::new();
+        for label in given {
+            match opener.open(label) {
+                Err(error) if error.kind() == ErrorKind::Refused => return Err(error),
+                outcome => opened.entry(label.sequence).or_insert_with(Vec::new).push(outcome),
+            }
+        }
+        for mut outcomes in opened.into_values() {
+            outcomes.sort_by_key(Result::is_err);
+            outcomes.swap_remove(0).map_or_else(|error| faults.push(error.to_string()), |it| run.shipments.push(it));
+        }
+        run.shipments.push(newest);
+        if faults.is_empty() && (may_lack || run.absent.is_empty()) {
+            return Ok(run);
+        }
+        Err(run.lack(faults))
+    }
+
+    pub fn newest(&self) -> &Opened {
+        &self.shipments[self.shipments.len() - 1]
+    }
+
+    pub fn lack(&self, mut faults: Vec<String>) -> Error {
+        let Label { peer, channel, sequence } = &self.newest().manifest.label;
+        if !self.absent.is_empty() {
+            let absent = self.absent.named("shipment");
+            faults.insert(0, format!("missing: {absent} of {peer}-{channel}, which shipment {sequence} builds on"));
+        }
+        advise(Error::missing(faults.join("\n")))
+    }
+}
+
+pub fn advise(error: Error) -> Error {
+    error.with_hint(
+        "nothing was changed; bring what is missing, or take the text of `git-ferry bundle receipt` to the sender's \
+         `git-ferry bundle send --receipt` (if nothing has arrived yet, `send --whole`)",
+    )
+}

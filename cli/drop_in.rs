@@ -66,7 +66,9 @@ pub fn take_own(words: &mut Vec<OsString>, start: usize) -> Vec<BString> {
 
 pub fn run(command: &DropIn, words: &[BString], open: &OpenOptions) -> Result<ExitCode> {
     let mut out = BufWriter::with_capacity(64 << 10, descriptor(1)?);
-    let mut console = Console { input: &mut io::stdin().lock(), out: &mut out, err: &mut io::stderr() };
+    // Not locked: `--stdin` among the revisions reads it too.
+    let mut input = io::BufReader::new(io::stdin());
+    let mut console = Console { input: &mut input, out: &mut out, err: &mut io::stderr() };
     let outcome = (command.run)(open, command.syntax.parse(words)?, &mut console);
     let flushed = out.flush();
     Ok(ExitCode::from(outcome.and_then(|code| Ok(flushed.map(|()| code)?))?))

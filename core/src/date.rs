@@ -73,8 +73,12 @@ impl Date {
 
     /// Also guesses at "yesterday", "2 weeks ago" and days without a time.
     pub fn parse_approximate(text: &[u8]) -> Option<Self> {
-        let guess = || gix_date::parse(text.to_str().ok()?, Some(ZonedDateTime::now())).ok();
+        let guess = |text: &[u8]| gix_date::parse(text.to_str().ok()?, Some(ZonedDateTime::now())).ok();
+        // Dots stand for spaces, so that the shell needs no quotes.
+        let spaced: Vec<u8> = text.iter().map(|&byte| if byte == b'.' { b' ' } else { byte }).collect();
+        let guess = || [text, &spaced].into_iter().find_map(guess);
         Self::parse(text)
+            .or_else(|| Self::parse(&spaced))
             .or_else(|| guess().map(|time| Self { seconds: time.seconds, offset_minutes: time.offset / 60 }))
     }
 }

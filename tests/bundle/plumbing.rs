@@ -82,7 +82,7 @@ fn an_increment_is_thin_and_git_pulls_from_it() {
     near.git("mv moved first").ok();
     commit(&near, "first", [noise(1, 20_000), b"most".into()].concat());
     near.git("gc -q").ok();
-    near.ferry("bundle create ../next.bundle main~3..main").ok();
+    near.ferry_with("bundle create ../next.bundle --stdin", "main~3..main\n").ok();
     assert!(place.read("next.bundle").len() < 2000);
     place.at("clone").git("pull -q ../next.bundle main").ok();
     assert_eq!(place.at("clone").id("HEAD"), near.id("HEAD"));

@@ -79,6 +79,40 @@ pub(crate) trait Backend: Send + Sync {
     fn log(&self, name: &[u8]) -> Result<Vec<LogEntry>>;
 }
 
+/// The full names that a short one may stand for, in Git's order of preference.
+fn meanings_of(name: &[u8]) -> [BString; 6] {
+    let rules = [
+        ("", ""),
+        ("refs/", ""),
+        ("refs/tags/", ""),
+        ("refs/heads/", ""),
+        ("refs/remotes/", ""),
+        ("refs/remotes/", "/HEAD"),
+    ];
+    rules.map(|(before, after)| [before.as_bytes(), name, after.as_bytes()].concat().into())
+}
+
+/// All refs as they were at one moment, for looking up many names without a system call for each.
+pub struct Snapshot<'r> {
+    refs: &'r Refs,
+    /// Sorted, with symbolic refs followed.
+    pub all: Vec<(BString, ObjectId)>,
+}
+
+impl Snapshot<'_> {
+    /// As [`Refs::expand`], each with its object.
+    pub fn expand(&self, name: &[u8]) -> Vec<(BString, ObjectId)> {
+        let find = |full: BString| match self.all.binary_search_by(|(known, _)| known.cmp(&full)) {
+            Ok(position) => Some((full, self.all[position].1)),
+            Err(_) if full.iter().all(|byte| byte.is_ascii_uppercase() || b"_-".contains(byte)) => {
+                self.refs.resolve(&full).ok()?.map(|id| (full, id))
+            }
+            Err(_) => None,
+        };
+        meanings_of(name).into_iter().filter_map(find).collect()
+    }
+}
+
 pub struct Refs {
     pub(crate) backend: Box<dyn Backend>,
     /// `Name <email>`, for the logs.
@@ -125,19 +159,14 @@ impl Refs {
         Ok(resolved)
     }
 
+    pub fn snapshot(&self) -> Result<Snapshot<'_>> {
+        Ok(Snapshot { refs: self, all: self.all_resolved()? })
+    }
+
     /// The full names that the short `name` may stand for and that exist, in Git's order of preference.
     pub fn expand(&self, name: &[u8]) -> Result<Vec<BString>> {
-        let rules = [
-            ("", ""),
-            ("refs/", ""),
-            ("refs/tags/", ""),
-            ("refs/heads/", ""),
-            ("refs/remotes/", ""),
-            ("refs/remotes/", "/HEAD"),
-        ];
         let mut found = Vec::new();
-        for (before, after) in rules {
-            let full = BString::from([before.as_bytes(), name, after.as_bytes()].concat());
+        for full in meanings_of(name) {
             // Not every file at the top of the Git directory is a ref.
             let id =
                 if full.starts_with_str("refs/") { self.resolve(&full)? } else { self.resolve(&full).unwrap_or(None) };

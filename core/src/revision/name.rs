@@ -130,7 +130,7 @@ impl History<'_> {
     }
 
     /// The existing refs that `name` may stand for, best first.
-    pub fn refs_named(&self, name: &[u8]) -> Result<Vec<BString>> {
+    pub(super) fn refs_named(&self, name: &[u8]) -> Result<Vec<BString>> {
         self.repo.refs().expand(self.branch_shorthand(name)?.as_ref().map_or(name, |name| name.as_bytes()))
     }
 

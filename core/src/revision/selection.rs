@@ -209,13 +209,14 @@ impl<'h> Parser<'h> {
         let matches = |name: &[u8]| {
             pattern.as_ref().is_none_or(|it| wildmatch(it.as_bstr(), name.as_bstr(), wildmatch::Mode::empty()))
         };
-        for (full, id) in self.history.repo.refs().all_resolved()? {
+        let snapshot = self.history.repo.refs().snapshot()?;
+        for (full, id) in &snapshot.all {
             if let Some(name) =
                 full.strip_prefix(prefix.as_bytes()).filter(|name| matches(name) && !self.is_left_out(name))
             {
                 // Git keeps the short name, and then drops a branch that shares it with a tag.
-                let is_clear = prefix.is_empty() || self.history.refs_named(name)?.len() == 1;
-                self.add(if is_clear { name } else { &full }, id, self.negates);
+                let is_clear = prefix.is_empty() || snapshot.expand(name).len() == 1;
+                self.add(if is_clear { name } else { full }, *id, self.negates);
             }
         }
         self.exclusions.clear();

@@ -62,6 +62,7 @@ impl Contents {
         let (items, positions) = (Vec::new(), HashMap::default());
         let mut contents = Self { items, positions, edge, prerequisites, submodule_commits };
         contents.positions.reserve(steps.len() + files.len());
+        contents.items.reserve(steps.len() + files.len() + named.len());
         for item in commits.chain(named).chain(files.into_iter().rev()) {
             contents.positions.entry(item.id).or_insert_with(|| {
                 contents.items.push(item);

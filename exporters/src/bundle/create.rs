@@ -89,10 +89,17 @@ fn refs_of(
     console: &mut Console<'_>,
 ) -> Result<Vec<(BString, ObjectId)>> {
     let (mut refs, mut names) = (Vec::new(), HashSet::default());
+    let snapshot = history.repo().refs().snapshot()?;
     for Tip { name, id, .. } in selection.tips.iter().filter(|tip| !tip.is_excluded) {
-        let full = match &history.refs_named(name)?[..] {
+        let (full, its_id) = match &snapshot.expand(name)[..] {
             [only] => only.clone(),
-            all if all.contains(name) => name.clone(),
+            [exact, ..] if exact.0 == *name => exact.clone(),
+            // `@` and `@{upstream}` are no names, but stand for some.
+            [] if name.contains(&b'@')
+                && let Some(full) = history.ref_named(name)? =>
+            {
+                (if name == "@" { "HEAD".into() } else { full }, *id)
+            }
             [] => continue,
             _ => {
                 return Err(Error::usage(format!("the name '{}' is ambiguous", printable(name)))
@@ -100,7 +107,7 @@ fn refs_of(
             }
         };
         // `main^@` has the name of a ref, but not its id.
-        if history.repo().refs().resolve(&full)? != Some(*id) {
+        if its_id != *id {
             continue;
         }
         let is_listed = match history.store().kind(*id)? {

@@ -105,7 +105,9 @@ impl Planner<'_> {
         for (name, target) in
             earlier.into_iter().filter(|(name, _)| name != "HEAD" && !self.section.refs.contains_key(name))
         {
-            let local = self.local_name(&name);
+            let (local, aside) = (self.local_name(&name), self.aside(&name));
+            plan.updates
+                .extend(current.get(&aside).filter(|_| aside != local).map(|old| update(&aside, Some(old), None)));
             let Some(old) = current.get(&local) else { continue };
             let is_theirs = self.is_theirs(&name, old);
             let change = if !is_theirs {

@@ -137,7 +137,7 @@ impl Job<'_> {
         let (order, mut out) = (bases_first(ways)?, Hashing::new(out, self.store.hash()));
         out.write_all(&pack::header(ways.len() as u32))?;
         let weight = |&at: &usize| match &ways[at] {
-            Way::Copied(stored, _) => stored.len() / 4,
+            Way::Copied(stored, _) => stored.len() / 4 + 256,
             Way::Delta(_, Some(_)) => 64,
             Way::Delta(_, None) => RUN_BYTES / 16,
             Way::Whole(size) => *size,

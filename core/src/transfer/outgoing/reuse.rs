@@ -60,7 +60,7 @@ impl<'p> Stored<'p> {
         self.layout.at(offset.unwrap_or(0)).map(Some)
     }
 
-    fn object_size(&self) -> Result<u64> {
+    pub fn object_size(&self) -> Result<u64> {
         Ok(self.layout.pack.header(self.offset_and_position().0)?.1)
     }
 }
@@ -121,7 +121,11 @@ impl Packs {
                 Ok(Way::Whole(job.store.header(id)?.ok_or_else(|| missing_object(id))?.1))
             }
         };
-        self.places.par_iter().enumerate().map(way).collect()
+        // In place, since a list that can fail is collected in pieces and then copied.
+        let mut ways: Vec<Way<'_>> = self.places.iter().map(|_| Way::Whole(0)).collect();
+        let slots = ways.par_iter_mut().zip(self.places.par_iter().enumerate());
+        slots.try_for_each(|(slot, place)| way(place).map(|way| *slot = way))?;
+        Ok(ways)
     }
 }
 

@@ -183,7 +183,8 @@ impl Search<'_> {
             let base = member.candidate;
             let room = deepest.saturating_sub(member.depth.into());
             let is_too_deep = room <= own.height.into() && matches!(base.base, Base::Inside(_));
-            let is_settled = own.settled_in.is_some() && own.settled_in == base.settled_in;
+            let is_settled =
+                own.settled_in.is_some() && (own.settled_in == base.settled_in || own.item.family != base.item.family);
             let limit = cost_to_beat * room / deepest.max(1);
             if base.item.kind != own.item.kind
                 || is_too_deep

@@ -73,6 +73,9 @@ pub struct Receive {
     /// Your name for a sender that is new here [default: origin]
     #[arg(long, value_name = "NAME")]
     peer: Option<String>,
+    /// The sender that --peer names has lost its ledger, and begins a new channel
+    #[arg(long, requires = "peer")]
+    anew: bool,
     /// Where both sides have changed a ref, leave yours and put the sender's under refs/peers/
     #[arg(long, conflicts_with = "force")]
     keep: bool,
@@ -184,6 +187,7 @@ impl Receive {
         let mut delivery = Delivery::default();
         (delivery.inputs, delivery.destination, delivery.peer) = (self.inputs, self.destination, self.peer);
         (delivery.is_bare, delivery.prunes, delivery.allowed_signers) = (self.bare, self.prune, self.allowed_signers);
+        delivery.is_anew = self.anew;
         delivery.on_conflict = match (self.keep, self.force) {
             (true, _) => OnConflict::Keep,
             (_, true) => OnConflict::Overwrite,

@@ -1,24 +1,51 @@
 //! Git LFS: pointers, and where the objects that they name are kept.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use bstr::ByteSlice;
+use rayon::prelude::*;
 
+use crate::error::Result;
 use crate::id::{HashKind, ObjectId};
+use crate::object::{Kind, Objects};
+use crate::repack::inventory;
 use crate::repo::Repository;
+use crate::revision::History;
+use crate::store::Store;
 
 /// The sizes that a pointer can have.
-pub const POINTER_SIZES: std::ops::Range<u64> = 100..1024;
+const POINTER_SIZES: std::ops::Range<u64> = 100..1024;
 const VERSIONS: [&str; 3] =
     ["https://git-lfs.github.com/spec/v1", "https://hawser.github.com/spec/v1", "http://git-media.io/v/2"];
 
 /// The SHA-256 of the content that a blob stands for, if it is a pointer.
-pub fn pointed_to(blob: &[u8]) -> Option<ObjectId> {
+fn pointed_to(blob: &[u8]) -> Option<ObjectId> {
     let mut lines = blob.trim_ascii_start().lines();
     let version = lines.next()?.strip_prefix(b"version ")?;
     let id = lines.find_map(|line| HashKind::Sha256.parse_hex(line.strip_prefix(b"oid sha256:")?))?;
     let has_content = lines.any(|line| line.starts_with(b"size ") && line != b"size 0");
     (has_content && VERSIONS.iter().any(|known| known.as_bytes() == version)).then_some(id)
+}
+
+/// The objects that the pointers among `blobs` name.
+pub fn pointed_to_by(store: &Store, blobs: &[ObjectId]) -> Result<BTreeSet<ObjectId>> {
+    let pointer = |&id: &ObjectId| {
+        let may_be = store.header(id)?.is_some_and(|(_, size)| POINTER_SIZES.contains(&size));
+        Ok(if may_be { pointed_to(&store.read(id, Kind::Blob)?) } else { None })
+    };
+    blobs.par_iter().filter_map(|id| pointer(id).transpose()).collect()
+}
+
+/// The objects that the history of `tips` names.
+pub fn reached_by(history: &History<'_>, tips: &[ObjectId]) -> Result<BTreeSet<ObjectId>> {
+    let blobs = inventory::reachable(history, tips)?.into_iter().filter(|item| item.kind == Kind::Blob);
+    pointed_to_by(history.store(), &Vec::from_iter(blobs.map(|item| item.id)))
+}
+
+/// Whether `blob` is a pointer to an object that is not in `repo`.
+pub(crate) fn is_dangling(repo: &Repository, blob: &[u8]) -> bool {
+    POINTER_SIZES.contains(&(blob.len() as u64)) && pointed_to(blob).is_some_and(|id| !path_in(repo, id).is_file())
 }
 
 /// From the folder that holds `objects`.

@@ -36,6 +36,32 @@ fn lfs_objects_travel_once_and_late_ones_follow() {
 }
 
 #[test]
+#[ignore = "needs git-lfs"]
+fn a_receiver_without_an_lfs_object_has_its_pointer_and_asks_for_it() {
+    let place = Place::new().with("PATH", &std::env::var("PATH").unwrap());
+    let (near, far) = (sender(&place), place.at("far"));
+    ["lfs install --skip-repo", "lfs track *.bin"].iter().for_each(|command| drop(near.git(command).ok()));
+    commit(&near, "one.bin", noise(5, 5000));
+    near.run("mv", &[".git/lfs/objects", "../held"], b"").ok();
+    send(&near, "out", "");
+    assert!(
+        place.ferry("bundle receive out far").ok().stderr.contains("'one.bin' is not checked out: it is a pointer")
+    );
+    assert!(far.read("one.bin").starts_with(b"version ") && far.git("status -s").text().is_empty());
+    near.run("mv", &["../held", ".git/lfs/objects"], b"").ok();
+    for _ in 0..2 {
+        let receipt = far.ferry("bundle receipt").text().to_uppercase().replace(' ', "\t");
+        assert_eq!(
+            near.ferry_with("bundle send --peer far -o ../out --json --receipt -", receipt).json()["lfs_objects"],
+            1
+        );
+        place.ferry("bundle receive out far").ok();
+        assert!(!far.ferry("bundle receipt").text().contains("lacks"));
+        remove(&far, ".git/lfs/objects");
+    }
+}
+
+#[test]
 fn submodules_arrive_where_git_looks_for_them() {
     let place = Place::new();
     place.git("config --global protocol.file.allow always").ok();

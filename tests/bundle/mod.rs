@@ -1,6 +1,7 @@
 //! Bundles against Git's, and shipments between repositories.
 
 mod cargo;
+mod echoes;
 mod hostile;
 mod plumbing;
 mod rounds;
@@ -36,6 +37,11 @@ fn sender(place: &Place) -> Place {
 fn send(repo: &Place, out: &str, options: &str) -> Vec<String> {
     let shipped = repo.ferry(&format!("bundle send --peer far -o ../{out} --json {options}")).json();
     shipped["files"].as_array().unwrap().iter().map(|file| file.as_str().unwrap()[3..].to_owned()).collect()
+}
+
+/// Shipments are dated in seconds.
+fn next_second() {
+    std::thread::sleep(std::time::Duration::from_millis(1100));
 }
 
 fn remove(place: &Place, path: &str) {

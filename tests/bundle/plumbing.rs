@@ -88,7 +88,7 @@ fn an_increment_is_thin_and_git_pulls_from_it() {
     assert_eq!(place.at("clone").id("HEAD"), near.id("HEAD"));
 
     let outside = place.ferry("bundle verify next.bundle").ok().stderr;
-    assert!(outside.contains("without a repository") && outside.contains("1 prerequisites"), "{outside}");
+    assert!(outside.contains("without a repository") && outside.contains("prerequisites (1)"), "{outside}");
     assert_eq!(place.ferry("bundle verify -q whole.bundle").ok().stderr, "whole.bundle is okay\n");
     place.init("empty").ferry("bundle verify ../next.bundle").fails(1, &near.id("HEAD~3"));
     for command in ["verify ../next.bundle", "list-heads ../whole.bundle refs/tags/v1", "unbundle ../whole.bundle"] {
@@ -153,7 +153,7 @@ fn a_source_that_lacks_history_is_refused_with_the_cause() {
         place.at(name).ferry("bundle create ../out.bundle main").fails(128, cause);
         place.at(name).ferry("bundle send --peer far -o ../out").fails(1, cause);
     }
-    assert!(!place.has("out.bundle") && place.list("out", "").is_empty());
+    assert!(!place.has("out.bundle") && !place.has("out"));
     place.at("shallow").ferry("bundle create ../out.bundle main~..main").ok();
     near.git("bundle verify ../out.bundle").ok();
 

@@ -180,8 +180,9 @@ fn stock_git_can_take_plain_shipments_and_hand_over() {
         assert_mirrors(&far, &near);
     }
     commit(&near, "third", "text\n");
+    near.git("branch -D other").ok();
     send(&near, "later", "");
-    place.ferry("bundle receive later far.git").ok();
+    place.ferry("bundle receive --prune later far.git").ok();
     assert_mirrors(&far, &near);
 }
 
@@ -190,6 +191,7 @@ fn another_channel_is_taken_only_on_request() {
     let place = Place::new();
     let (near, far) = (sender(&place), place.at("far.git"));
     near.ferry("bundle send --peer other -o ../old").ok();
+    next_second();
     commit(&near, "third", "text\n");
     send(&near, "out", "");
     assert_refused(&place, "old out", "several channels");
@@ -199,9 +201,39 @@ fn another_channel_is_taken_only_on_request() {
     remove(&near, ".git/ferry");
     near.git("commit -q --amend -m anew").ok();
     send(&near, "anew", "");
-    place.ferry("bundle receive --peer origin anew far.git").ok();
+    assert_refused(&place, "--peer origin anew", "--anew");
+    assert!(place.ferry("bundle receive --peer origin old out far.git").ok().stderr.contains("passing over"));
+    assert_ne!(far.id("main"), near.id("main~"));
+    assert_refused(&place, "--peer origin --anew old", "would move refs back");
+    place.ferry("bundle receive --peer origin --anew anew out far.git").ok();
     place.ferry("bundle receive out far.git").ok();
     assert_mirrors(&far, &near);
+}
+
+#[test]
+fn a_sender_restored_from_a_backup_is_told_so() {
+    let place = Place::new();
+    let near = sender(&place);
+    send(&near, "out", "");
+    place.run("cp", &["-a", "near", "backup"], b"").ok();
+    (0..2).for_each(|_| drop(send(&near, "out", "")));
+    place.ferry("bundle receive out far.git").ok();
+    next_second();
+    send(&place.at("backup"), "later", "");
+    assert_refused(&place, "later", "gone back in time");
+}
+
+#[test]
+fn files_that_tell_no_shipment_do_not_stop_a_whole_one() {
+    let place = Place::new();
+    let near = sender(&place);
+    let files = send(&near, "out", "--parity 30%");
+    flip(&place, &files[1], 60);
+    place.run("mv", &[&files[1], "out/disk"], b"").ok();
+    place.write("out/note", "git-ferry shipment log\n");
+    assert_refused(&place, "out/disk", "first line is damaged");
+    assert_eq!(place.ferry("bundle receive out far.git").ok().stderr.matches("passing over").count(), 2);
+    assert_mirrors(&place.at("far.git"), &near);
 }
 
 #[test]

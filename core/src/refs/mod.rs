@@ -97,9 +97,15 @@ pub struct Snapshot<'r> {
     refs: &'r Refs,
     /// Sorted, with symbolic refs followed.
     pub all: Vec<(BString, ObjectId)>,
+    symbolic: Vec<BString>,
 }
 
 impl Snapshot<'_> {
+    /// The ref that `full` leads to, which is itself unless it is symbolic.
+    pub fn follow(&self, full: BString) -> Result<BString> {
+        if self.symbolic.contains(&full) { Ok(self.refs.follow(&full)?.0) } else { Ok(full) }
+    }
+
     /// As [`Refs::expand`], each with its object.
     pub fn expand(&self, name: &[u8]) -> Vec<(BString, ObjectId)> {
         let find = |full: BString| match self.all.binary_search_by(|(known, _)| known.cmp(&full)) {
@@ -148,19 +154,22 @@ impl Refs {
 
     /// As [`Self::all`], with symbolic refs followed, and left out where they lead nowhere.
     pub fn all_resolved(&self) -> Result<Vec<(BString, ObjectId)>> {
-        let mut resolved = Vec::new();
-        for (name, target) in self.all()? {
-            let id = match target {
-                Target::Object(id) => Some(id),
-                Target::Symbolic(next) => self.resolve(&next)?,
-            };
-            resolved.extend(id.map(|id| (name, id)));
-        }
-        Ok(resolved)
+        self.snapshot().map(|snapshot| snapshot.all)
     }
 
     pub fn snapshot(&self) -> Result<Snapshot<'_>> {
-        Ok(Snapshot { refs: self, all: self.all_resolved()? })
+        let (mut all, mut symbolic) = (Vec::new(), Vec::new());
+        for (name, target) in self.all()? {
+            let id = match target {
+                Target::Object(id) => Some(id),
+                Target::Symbolic(next) => {
+                    symbolic.push(name.clone());
+                    self.resolve(&next)?
+                }
+            };
+            all.extend(id.map(|id| (name, id)));
+        }
+        Ok(Snapshot { refs: self, all, symbolic })
     }
 
     /// The full names that the short `name` may stand for and that exist, in Git's order of preference.

@@ -72,6 +72,8 @@ pub fn write(name: &str, size: u64, volume: &mut dyn Read, out: &mut dyn Write) 
 impl Line {
     /// Indentation, quoting and the spaces between groups do not matter.
     pub fn parse(line: &[u8]) -> Self {
+        // Some mail programs put initials before their marks.
+        let line = line.rsplit_once_str(">").map_or(line, |(_, quoted)| quoted);
         let line = &line[line.iter().take_while(|byte| !byte.is_ascii_alphanumeric()).count()..];
         let mut words = line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
         let Some(first) = words.next() else { return Self::Other };
@@ -109,7 +111,7 @@ mod tests {
         #![proptest_config(crate::seeded())]
 
         #[test]
-        fn lines_survive_a_typist_and_show_a_typo(size in 400..3000u64, fill: u8, indent in "[> \t|]{0,4}", at in 5..60usize) {
+        fn lines_survive_a_typist_and_show_a_typo(size in 400..3000u64, fill: u8, indent in "(AB>|[> \t|]){0,4}", at in 5..60usize) {
             let bytes: Vec<u8> = (0..capacity(size)).map(|at| (at as u8).wrapping_mul(fill)).collect();
             let (name, mut text) = ("n".repeat(75), Vec::new());
             write(&name, bytes.len() as u64, &mut &bytes[..], &mut text).unwrap();

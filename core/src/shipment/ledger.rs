@@ -47,6 +47,9 @@ pub struct Sent {
     pub named: BTreeSet<ObjectId>,
     /// LFS objects that were not here when their pointers were sent, each with the shipment that has carried it since.
     pub late_lfs: BTreeMap<ObjectId, Option<u64>>,
+    /// The starts of the ids of LFS objects that a receipt asks for. The shipment that follows it settles them.
+    #[serde(skip)]
+    pub asked_lfs: Vec<String>,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -64,6 +67,9 @@ pub struct Received {
     /// Under the sender's names, with those that it has deleted and that are not pruned yet.
     #[serde(with = "quoted_refs")]
     pub refs: RefMap,
+    /// The refs whose last change was the peer's.
+    #[serde(with = "quoted_refs")]
+    pub inherited: RefMap,
     /// What an interrupted run may have set.
     #[serde(with = "quoted_refs")]
     pub moving: RefMap,

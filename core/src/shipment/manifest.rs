@@ -1,5 +1,7 @@
 //! The text that says what a shipment holds. A signature covers it, and through it everything else.
 
+use std::collections::BTreeSet;
+
 use bstr::{BString, ByteSlice};
 
 use super::{Label, Numbers, RefMap, TOP, from_a_later_release, is_channel, submodules};
@@ -31,6 +33,8 @@ pub struct Section {
     pub refs: RefMap,
     /// Since the shipment before.
     pub deleted: Vec<BString>,
+    /// Refs that the sender has not changed since they came from the receiver.
+    pub echoes: BTreeSet<BString>,
 }
 
 /// A file of the shipment.
@@ -59,7 +63,7 @@ impl Manifest {
             line(format!("needs {}", self.needs), b"");
         }
         self.confirms.iter().for_each(|(channel, sequence)| line(format!("confirms {channel} {sequence}"), b""));
-        for Section { path, hash, bundle, lfs, refs, deleted } in &self.sections {
+        for Section { path, hash, bundle, lfs, refs, deleted, echoes } in &self.sections {
             line(format!("repository {} {path}", hash.name()), b"");
             for (key, part) in [("bundle", bundle), ("lfs", lfs)] {
                 part.iter().for_each(|it| line(format!("{key} {} {} {}", it.sha256, it.size, it.name), b""));
@@ -71,6 +75,7 @@ impl Manifest {
                 }
             }
             deleted.iter().for_each(|name| line("deleted ".into(), name));
+            echoes.iter().for_each(|name| line("echo ".into(), name));
         }
         out.extend(format!("checksum {}\n", HashKind::Sha256.checksum(&out)).bytes());
         out
@@ -131,6 +136,7 @@ impl Section {
             b"symref" if first != b"HEAD" || rest != b"HEAD" => {
                 drop(self.refs.insert(name(rest)?, Target::Symbolic(name(first)?)));
             }
+            b"echo" => drop(self.echoes.insert(name(value)?)),
             b"deleted" => self.deleted.push(name(value)?),
             _ => return None,
         }
@@ -171,6 +177,7 @@ mod tests {
             let mut top = Section { path: TOP.into(), deleted: vec![names[0].clone().into()], ..Section::default() };
             top.refs.extend(names.iter().map(|name| (name.clone().into(), Target::Object(HashKind::Sha1.checksum(name)))));
             top.refs.insert("HEAD".into(), Target::Symbolic(names[1].clone().into()));
+            top.echoes.insert(names[1].clone().into());
             top.lfs = Some(Part { name: format!("{label}.lfs.tar"), size: flip.into(), sha256 });
             let sections = vec![top, Section { path: module, hash: HashKind::Sha256, ..Section::default() }];
             let confirms = vec![(label.channel.clone(), 3)];

@@ -35,7 +35,9 @@ pub fn of(repo: &Repository, open: &OpenOptions) -> Result<BTreeMap<String, Repo
 fn places_in(repo: &Repository) -> Result<Vec<(String, PathBuf)>> {
     // `git submodule add` leaves a repository that was there already in the work tree.
     let mut places = repo.work_tree().map_or(Ok(Vec::new()), embedded)?;
-    let mut folders = vec![(MODULES.to_owned(), repo.git_dir().join(MODULES))];
+    // A linked work tree has clones of its own, but shares its ledger with the main one, whose clones count first.
+    let mut folders = Vec::from([repo.common_dir(), repo.git_dir()].map(|it| (MODULES.to_owned(), it.join(MODULES))));
+    folders.dedup();
     while let Some((path, folder)) = folders.pop() {
         for inner in files::list(&folder)?.into_iter().filter(|inner| inner.is_dir()) {
             let odd = || Error::refused(format!("the submodule at {} has no name in UTF-8", printable_path(&inner)));

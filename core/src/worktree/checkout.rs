@@ -34,6 +34,7 @@ pub struct Skipped {
 type Outcome<T> = Result<T, &'static str>;
 
 const NAME_TAKEN: &str = "another path has the same name on this file system";
+const ONLY_POINTER: &str = "it is a pointer until its LFS object arrives and `git lfs checkout` is run";
 
 pub struct Checkout<'r> {
     repo: &'r Repository,
@@ -41,6 +42,7 @@ pub struct Checkout<'r> {
     new: ObjectId,
     changes: Vec<Change>,
     skipped: Vec<Skipped>,
+    is_offline: bool,
 }
 
 impl<'r> Checkout<'r> {
@@ -61,7 +63,14 @@ impl<'r> Checkout<'r> {
             }
         }
         changes.retain(|change| change.old.or(change.new).is_some());
-        Ok(Self { repo, top: Top(top.to_owned()), new, changes, skipped })
+        Ok(Self { repo, top: Top(top.to_owned()), new, changes, skipped, is_offline: false })
+    }
+
+    /// Leaves an LFS pointer as it is where the filter would have to download its object.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn offline(self) -> Self {
+        Self { is_offline: true, ..self }
     }
 
     /// Refuses if anything that is not committed would be overwritten. An unmerged path may be.
@@ -142,6 +151,10 @@ impl<'r> Checkout<'r> {
         for ((path, entry), outcome) in others.into_iter().chain(links).zip(outcomes) {
             match outcome {
                 Ok(()) => index.put(path, Staged::CheckedOut(entry)),
+                Err(ONLY_POINTER) => {
+                    index.put(path, Staged::CheckedOut(entry));
+                    skipped.push(Skipped { path: path.clone(), reason: ONLY_POINTER });
+                }
                 Err(reason) => skipped.push(Skipped { path: path.clone(), reason }),
             }
         }
@@ -194,7 +207,11 @@ impl<'r> Checkout<'r> {
         let content = self.repo.store().content(entry.id)?;
         expect_kind(entry.id, content.kind, Kind::Blob)?;
         if entry.mode.is_regular() && filters.may_convert(path)? {
-            filters.write(pipeline, path, &content.into_bytes()?, &mut file).at_path(&place).map(Ok)
+            let stored = content.into_bytes()?;
+            if self.is_offline && crate::lfs::is_dangling(self.repo, &stored) {
+                return io::Write::write_all(&mut file, &stored).at_path(&place).map(|()| Err(ONLY_POINTER));
+            }
+            filters.write(pipeline, path, &stored, &mut file).at_path(&place).map(Ok)
         } else {
             content.write_to(&mut file).at_path(&place).map(Ok)
         }

@@ -68,7 +68,8 @@ impl Filters {
             &mut |path, outcome| self.attributes.look_up(path, outcome),
             options,
         );
-        Ok(io::copy(&mut converted.map_err(Error::foreign)?, out).map(drop)?)
+        let copied = io::copy(&mut converted.map_err(Error::foreign)?, out).map(drop);
+        copied.map_err(|error| Error::from(error).at("while its filter ran"))
     }
 
     /// What would be stored for a file. `had_crlf` keeps automatic conversion off, as it is for a blob with CRLF.

@@ -10,7 +10,7 @@ use git_ferry_core::program::Console;
 use git_ferry_core::progress::{Percentages, Progress};
 use git_ferry_core::revision::{History, Selection, Tip, Walk};
 use git_ferry_core::transfer::Filter;
-use git_ferry_core::{Error, ObjectId, OpenOptions, Repository, Result, files, path_from_bytes, printable};
+use git_ferry_core::{AtPath, Error, ObjectId, OpenOptions, Repository, Result, files, path_from_bytes, printable};
 
 use super::draft::Draft;
 
@@ -65,6 +65,9 @@ fn run(open: &OpenOptions, Parsed { flags, operands, .. }: Parsed, console: &mut
     if file == "-" {
         return draft.write(console.out, progress).map(|()| 0);
     }
+    // A medium that is not mounted must not go unnoticed.
+    let folder = files::folder_of(path_from_bytes(file));
+    folder.metadata().at_path(folder)?;
     let write = |out: &mut dyn Write| draft.write(out, progress).map_err(io::Error::other);
     files::replace(path_from_bytes(file), write).map(|()| 0)
 }
@@ -92,8 +95,8 @@ fn refs_of(
     let snapshot = history.repo().refs().snapshot()?;
     for Tip { name, id, .. } in selection.tips.iter().filter(|tip| !tip.is_excluded) {
         let (full, its_id) = match &snapshot.expand(name)[..] {
-            [only] => only.clone(),
             [exact, ..] if exact.0 == *name => exact.clone(),
+            [(full, id)] => (snapshot.follow(full.clone())?, *id),
             // `@` and `@{upstream}` are no names, but stand for some.
             [] if name.contains(&b'@')
                 && let Some(full) = history.ref_named(name)? =>

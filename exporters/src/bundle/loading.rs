@@ -5,16 +5,16 @@ use std::fs::File;
 use std::io::{BufWriter, Read, Write};
 use std::path::Path;
 
+use bstr::BString;
 use foldhash::HashSet;
 use git_ferry_core::checksum::Hashing;
 use git_ferry_core::object::{Kind, Objects};
 use git_ferry_core::progress::{Progress, Unit};
 use git_ferry_core::refs::Target;
 use git_ferry_core::revision::{History, Step};
-use git_ferry_core::shipment::{Label, PEER_REFS, Part, Receiving, RefMap, Section, Sending, Sent, TOP};
+use git_ferry_core::shipment::{Label, PEER_REFS, Part, Received, Receiving, RefMap, Section, Sending, Sent, TOP};
 use git_ferry_core::store::Store;
 use git_ferry_core::{AtPath, Error, HashKind, ObjectId, Repository, Result, lfs, printable};
-use rayon::prelude::*;
 
 use super::draft::{Draft, commits_between};
 use super::send::Shipped;
@@ -27,7 +27,7 @@ pub struct Loading<'a> {
     pub label: &'a Label,
     pub folder: &'a Path,
     pub sending: &'a mut Sending,
-    pub receiving: Option<&'a Receiving>,
+    pub receiving: Option<&'a mut Receiving>,
     pub shipped: Shipped,
     pub progress: &'a dyn Progress,
 }
@@ -41,6 +41,19 @@ pub fn refs_to_send(repo: &Repository, source: Option<&str>) -> Result<RefMap> {
     });
     refs.extend(repo.refs().read(b"HEAD")?.map(|head| ("HEAD".into(), head)));
     Ok(refs)
+}
+
+/// The refs that are as the peer last set them. One that is not has become ours, until the peer changes it again.
+fn echoes(received: &mut Received, refs: &RefMap, has_work_tree: bool) -> BTreeSet<BString> {
+    let Received { inherited, refs: theirs, .. } = received;
+    inherited.retain(|name, value| {
+        let own = refs.get(name);
+        // Beside a work tree, what is checked out is no statement about the peer's branches.
+        let is_checkout =
+            || name == "HEAD" || name.starts_with(b"refs/heads/") && (own.is_none() || own == theirs.get(name));
+        own == Some(value) || has_work_tree && is_checkout()
+    });
+    inherited.keys().cloned().collect()
 }
 
 pub fn changes_between(old: &RefMap, new: &RefMap) -> u64 {
@@ -60,7 +73,7 @@ impl Loading<'_> {
             let section = self.section(path, repo, format!("{}.sub{number}", self.label));
             sections.push(section.map_err(|error| error.at(printable(path)))?);
         }
-        self.shipped.submodules = submodules.len() as u64;
+        self.shipped.submodules = sections[1..].iter().filter(|section| section.bundle.is_some()).count() as u64;
         if let Some(commit) = self.sending.owed_commits.first() {
             self.shipped.warnings.push(format!(
                 "commits of submodules that are not here to be sent: {}, such as {commit}; \
@@ -73,11 +86,13 @@ impl Loading<'_> {
 
     fn section(&mut self, path: &str, repo: &Repository, stem: String) -> Result<Section> {
         let (history, mut sent) = (History::stored(repo)?, self.sending.repositories.remove(path).unwrap_or_default());
-        let mut refs = refs_to_send(repo, self.receiving.map(|_| &self.label.peer[..]))?;
+        let mut refs = refs_to_send(repo, self.receiving.as_ref().map(|_| &self.label.peer[..]))?;
         if path != TOP {
             self.pin(&history, &mut sent, &mut refs)?;
         }
-        let theirs = self.receiving.and_then(|it| it.repositories.get(path)).into_iter().flat_map(|it| &it.tips);
+        let mut received = self.receiving.as_mut().and_then(|it| it.repositories.get_mut(path));
+        let echoes = received.as_mut().map(|it| echoes(it, &refs, repo.work_tree().is_some())).unwrap_or_default();
+        let theirs = received.iter().flat_map(|it| &it.tips);
         let had = present(repo.store(), sent.tips.keys().chain(theirs))?;
         let (draft, commits) = Draft::beyond(&history, super::listed(&refs), &had, self.progress)?;
         let (changes, objects) = (changes_between(&sent.refs, &refs), draft.contents.objects());
@@ -86,6 +101,11 @@ impl Loading<'_> {
         let is_wanted = !draft.header.refs.is_empty() && (path == TOP || changes + objects > 0);
         let write = || self.part(format!("{stem}.bundle"), |out| draft.write(out, self.progress));
         let bundle = is_wanted.then(write).transpose()?;
+        if !sent.asked_lfs.is_empty() {
+            let pointed_to = lfs::reached_by(&history, &Vec::from_iter(refs.values().filter_map(Target::object)))?;
+            let is_asked = |id: &ObjectId| sent.asked_lfs.iter().any(|start| id.to_string().starts_with(start));
+            sent.late_lfs.extend(pointed_to.into_iter().filter(is_asked).map(|id| (id, None)));
+        }
         let lfs = self.lfs_part(repo, &draft.contents.blobs(), &mut sent, &stem)?;
         let total = &mut self.shipped;
         total.is_whole &= had.is_empty();
@@ -97,7 +117,7 @@ impl Loading<'_> {
         let since = |id: ObjectId| (id, sent.tips.get(&id).copied().unwrap_or(self.label.sequence));
         let tips = refs.values().filter_map(Target::object).map(since).collect();
         self.sending.repositories.insert(path.into(), Sent { refs: refs.clone(), tips, ..sent });
-        Ok(Section { path: path.into(), hash: repo.hash(), bundle, lfs, refs, deleted })
+        Ok(Section { path: path.into(), hash: repo.hash(), bundle, lfs, refs, deleted, echoes })
     }
 
     /// Gives refs to the commits that trees name and that would otherwise stay behind.
@@ -126,13 +146,7 @@ impl Loading<'_> {
 
     /// The objects that the new `blobs` point to, and those that are owed.
     fn lfs_part(&mut self, repo: &Repository, blobs: &[ObjectId], sent: &mut Sent, stem: &str) -> Result<Option<Part>> {
-        let store = repo.store();
-        let pointer = |&id: &ObjectId| {
-            let may_be = store.header(id)?.is_some_and(|(_, size)| lfs::POINTER_SIZES.contains(&size));
-            Ok(if may_be { lfs::pointed_to(&store.read(id, Kind::Blob)?) } else { None })
-        };
-        let mut wanted: BTreeSet<ObjectId> =
-            blobs.par_iter().filter_map(|id| pointer(id).transpose()).collect::<Result<_>>()?;
+        let mut wanted = lfs::pointed_to_by(repo.store(), blobs)?;
         wanted.extend(sent.late_lfs.iter().filter(|(_, carrier)| carrier.is_none()).map(|(id, _)| *id));
         let (here, absent): (Vec<ObjectId>, Vec<ObjectId>) =
             wanted.iter().partition(|&&id| lfs::path_in(repo, id).is_file());

@@ -53,6 +53,11 @@ pub struct Shipped {
 impl Order {
     /// Writes the shipment, and then records it.
     pub fn send(&self, open: &OpenOptions, progress: &dyn Progress) -> Result<Shipped> {
+        let was_there = self.folder.exists();
+        self.write(open, progress).inspect_err(|_| drop((!was_there).then(|| fs::remove_dir(&self.folder))))
+    }
+
+    fn write(&self, open: &OpenOptions, progress: &dyn Progress) -> Result<Shipped> {
         check_peer_name(&self.peer)?;
         let repo = Repository::discover(open)?;
         let key = self.signing_key.as_ref().map(|path| SigningKey::open(path, repo.config())).transpose()?;
@@ -73,7 +78,7 @@ impl Order {
         let folder = aside.as_ref().unwrap_or(&stage).path();
 
         let shipped = Shipped { is_whole: sending.chain.is_empty(), ..Shipped::default() };
-        let (needs, receiving) = (sending.chain.clone(), peer.receiving.as_ref());
+        let (needs, receiving) = (sending.chain.clone(), peer.receiving.as_mut());
         let mut loading = Loading { label: &label, folder, sending: &mut sending, receiving, shipped, progress };
         let sections = loading.all(&repo, &submodules::of(&repo, open)?)?;
         let shipped = loading.shipped;
@@ -140,6 +145,9 @@ fn correct(sending: &mut Sending, peer: &mut Peer, receipt: &Receipt) {
     }
     for (path, commits) in &receipt.commits {
         sending.repositories.entry(path.clone()).or_default().tips.extend(commits.iter().map(|&id| (id, sequence)));
+    }
+    for (path, starts) in &receipt.lacking_lfs {
+        sending.repositories.entry(path.clone()).or_default().asked_lfs = starts.clone();
     }
     peer.receiving.iter_mut().flat_map(|it| it.repositories.values_mut()).for_each(|it| it.tips.clear());
 }

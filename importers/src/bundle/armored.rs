@@ -18,12 +18,19 @@ pub struct Extracted {
     pub label: Option<Label>,
     name: Option<String>,
     lacking: Numbers,
+    present: Numbers,
 }
 
 impl Extracted {
     pub fn complaint(&self) -> Option<String> {
         let name = self.name.as_ref().map_or(String::new(), |name| format!(" of {}", git_ferry_core::printable(name)));
-        (!self.lacking.is_empty()).then(|| format!("retype {}{name}", self.lacking.named("line")))
+        (!self.lacking.is_empty()).then(|| match (&self.name, self.present.contains(1)) {
+            (None, false) => format!("no BEGIN and END marks stand around {}", self.present.named("line")),
+            _ if self.lacking.contains(1) && self.lacking.contains(2) && self.lacking.contains(3) => {
+                format!("retype {}{name}, or join them again if they were wrapped", self.lacking.named("line"))
+            }
+            _ => format!("retype {}{name}", self.lacking.named("line")),
+        })
     }
 }
 
@@ -58,7 +65,8 @@ impl Volume {
         self.numbers.dedup();
         let (name, count) = self.about.unzip();
         let lacking = Numbers::up_to(count.max(self.numbers.last().copied()).unwrap_or(0)).lacking(0, &self.numbers);
-        Ok(Extracted { path: self.path, label: name.as_deref().and_then(Label::parse), name, lacking })
+        let present = self.numbers.into_iter().collect();
+        Ok(Extracted { path: self.path, label: name.as_deref().and_then(Label::parse), name, lacking, present })
     }
 }
 

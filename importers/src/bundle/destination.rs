@@ -35,12 +35,12 @@ impl Created {
 
     /// Beside a work tree it is where `git submodule update` looks before it clones.
     pub fn submodule(&mut self, top: &Repository, section: &Section, open: &OpenOptions) -> Result<Repository> {
-        let path = top.git_dir().join(&section.path);
+        let path = top.common_dir().join(&section.path);
         let is_repository = |path: &Path| Repository::exists_at(path).unwrap_or(true);
         if let Some(known) = submodules::of(top, open)?.remove(&section.path) {
             return Ok(known);
         }
-        if !submodules::lies_in_modules(&section.path, |above| is_repository(&top.git_dir().join(above)))
+        if !submodules::lies_in_modules(&section.path, |above| is_repository(&top.common_dir().join(above)))
             || !is_vacant(&path)?
         {
             return Err(Error::refused("something else is where this submodule belongs")).at_path(&path);
@@ -103,7 +103,7 @@ pub fn set_up(repo: &Repository, is_mirror: bool, peer: &str, refs: &RefMap) -> 
             let tree = repo.store().peel(commit, Some(Kind::Tree))?.0;
             let (mut index, checkout) = (Index::locked(repo)?, Checkout::new(repo, repo.store(), None, tree)?);
             checkout.check_resumable()?;
-            let skipped = checkout.apply(&mut index)?;
+            let skipped = checkout.offline().apply(&mut index)?;
             warnings.extend(
                 skipped.iter().map(|it| format!("'{}' is not checked out: {}", printable(&it.path), it.reason)),
             );

@@ -30,6 +30,8 @@ pub struct Inbox {
     pub shipments: BTreeMap<Label, Found>,
     /// Where the files that manifests list may be, with their sizes.
     pub files: BTreeSet<(u64, PathBuf)>,
+    /// What is wrong with files that look like parts of a shipment, but do not tell of which.
+    pub strays: Vec<String>,
     /// Bundles that no manifest may account for.
     bundles: Vec<PathBuf>,
 }
@@ -54,12 +56,14 @@ impl Inbox {
             }
         }
         if inbox.shipments.is_empty() {
-            let error = Error::missing("there is no shipment in what was given");
+            let error = inbox.explain(Error::missing("there is no shipment in what was given"));
             return Err(match inbox.bundles.first() {
                 Some(bundle) => {
                     error.with_hint(format!("{} is a bare bundle: `git fetch` takes it", printable_path(bundle)))
                 }
-                None => error,
+                None => error.with_hint(
+                    "give the folder that holds the files, not one above it; of a mail, save the text or the attachments",
+                ),
             });
         }
         Ok(inbox)
@@ -95,8 +99,21 @@ impl Inbox {
                 self.found(&label).faults.push(error.to_string());
                 Ok(Some(label))
             }
-            None => Err(error),
+            None if error.kind() == ErrorKind::Refused => Err(error),
+            None => {
+                self.strays.push(error.to_string());
+                Ok(None)
+            }
         }
+    }
+
+    /// What is missing may be among the strays.
+    pub fn explain(&self, error: Error) -> Error {
+        if self.strays.is_empty() || error.kind() == ErrorKind::Refused {
+            return error;
+        }
+        let explained = Error::missing(format!("{error}\n{}", self.strays.join("\n")));
+        error.hint().into_iter().fold(explained, Error::with_hint)
     }
 
     fn found(&mut self, label: &Label) -> &mut Found {
@@ -123,11 +140,9 @@ impl Inbox {
             let fault = text.complaint().map(|complaint| format!("{shown}: {complaint}"));
             match &label {
                 Some(label) => self.found(label).faults.extend(fault),
-                None => {
-                    return Err(Error::invalid(text.complaint().unwrap_or_else(|| "its first line is damaged".into())));
-                }
+                None => self.strays.push(fault.unwrap_or_else(|| format!("{shown}: its first line is damaged"))),
             }
-            last = label;
+            last = label.or(last);
         }
         Ok(last)
     }

@@ -154,8 +154,8 @@ fn verify(job: &mut Job<'_>, console: &mut Console<'_>) -> Result<u8> {
     let Examined { objects, unresolved, unproven, .. } = examined;
     console.say(match job.header.prerequisites.len() {
         count if count > 0 && ground.is_none() => format!(
-            "{} is okay as far as it can be checked without a repository: its checksum, and {} of its {objects} objects.\n\
-             Not checked: {count} prerequisites, {unresolved} deltas on their files, and {unproven} objects that it only names.",
+            "{} is okay as far as it can be checked without a repository: its checksum, and {} of {objects} objects.\n\
+             Not checked: prerequisites ({count}), deltas on their files ({unresolved}), and objects that it only names ({unproven}).",
             job.name,
             objects - unresolved
         ),

@@ -27,6 +27,8 @@ pub struct Delivery {
     pub is_bare: bool,
     /// What to call the sender.
     pub peer: Option<String>,
+    /// That sender has a new channel, having lost its ledger.
+    pub is_anew: bool,
     pub prunes: bool,
     pub on_conflict: OnConflict,
     /// In place of `ferry.allowedSigners`.
@@ -71,12 +73,12 @@ impl Delivery {
         let opener = Opener { inbox: &inbox, signers: signers.as_ref(), scratch: scratch.path(), progress };
 
         let no_peers = Peers::new();
-        let (labels, notes) =
-            sender::newest(&inbox, ledger.as_ref().map_or(&no_peers, |it| &it.peers), self.peer.as_deref())?;
+        let (labels, mut notes) = sender::newest(&inbox, ledger.as_ref().map_or(&no_peers, |it| &it.peers), self)?;
+        notes.extend(inbox.strays.iter().map(|stray| format!("passing over {stray}")));
         let mut arrivals = Vec::new();
         for label in labels {
             let peers = ledger.as_ref().map_or(&no_peers, |it| &it.peers);
-            let run = match self.run_to(&label, peers, existing.is_some(), &opener)? {
+            let run = match self.run_to(&label, peers, existing.is_some(), &opener).map_err(|it| inbox.explain(it))? {
                 Ok(run) => run,
                 Err(nothing_new) => {
                     arrivals.push(nothing_new);
@@ -84,7 +86,8 @@ impl Delivery {
                 }
             };
             let mut created = Created::default();
-            let is_bare = self.is_bare || self.destination.extension() == Some("git".as_ref());
+            let is_bare = self.is_bare
+                || self.destination.file_name().is_some_and(|name| name.as_encoded_bytes().ends_with(b".git"));
             let create =
                 || created.repository(&self.destination, is_bare, run.newest().manifest.sections[0].hash, open);
             let repo = existing.take().map_or_else(create, Ok)?;
@@ -99,6 +102,7 @@ impl Delivery {
     /// The shipments to take, or else what to say of one that is old.
     fn run_to(&self, label: &Label, peers: &Peers, exists: bool, opener: &Opener<'_>) -> Result<Result<Run, Arrival>> {
         let owner = sender::owner(peers, &label.channel);
+        let owner = owner.filter(|&(_, is_retired)| !(is_retired && self.is_anew));
         let receiving = owner.and_then(|(name, _)| peers[name].receiving.as_ref());
         let taken = receiving.map_or(0, Receiving::sequence);
         let old = || Arrival {
@@ -106,7 +110,18 @@ impl Delivery {
             sequence: taken,
             ..Arrival::default()
         };
-        if label.sequence < taken || owner.is_some_and(|(_, is_retired)| is_retired) {
+        let gone_back = |what: String| {
+            Error::refused(format!("{label} {what}"))
+                .with_hint("the sender's ledger has gone back in time; a receipt puts it right")
+        };
+        let is_retired = owner.is_some_and(|(_, is_retired)| is_retired);
+        if let Some((_, created, _)) =
+            receiving.and_then(|it| it.last).filter(|_| label.sequence < taken && !is_retired)
+            && opener.open(label).is_ok_and(|it| it.manifest.created > created)
+        {
+            return Err(gone_back(format!("was made after the shipment {taken} that has arrived already")));
+        }
+        if label.sequence < taken || is_retired {
             return Ok(Err(Arrival {
                 warnings: vec![format!("{label} is older than what is here, and is passed over")],
                 ..old()
@@ -121,8 +136,7 @@ impl Delivery {
             .and_then(|it| it.last)
             .is_some_and(|(sequence, _, checksum)| sequence == label.sequence && checksum != newest.checksum)
         {
-            let error = Error::refused(format!("{label} is not the shipment {taken} that has arrived already"));
-            return Err(error.with_hint("the sender's ledger has gone back in time; a receipt puts it right"));
+            return Err(gone_back(format!("is not the shipment {taken} that has arrived already")));
         }
         Run::to(newest, taken, exists && taken == 0, opener).map(Ok)
     }
@@ -146,10 +160,7 @@ impl Taking<'_> {
         let peer = ledger.peer(&name);
         let receiving =
             peer.receiving.get_or_insert_with(|| Receiving { channel: label.channel.clone(), ..Receiving::default() });
-        if receiving.channel != label.channel {
-            receiving.retired.push(std::mem::replace(&mut receiving.channel, label.channel.clone()));
-            receiving.last = None;
-        }
+        sender::adopt(receiving, manifest, &name, self.delivery.is_anew)?;
         let taken = receiving.sequence();
         let new: Vec<&Opened> = self.run.shipments.iter().filter(|it| it.manifest.label.sequence > taken).collect();
         let mut arrival = self.arrival(&name, &new);
@@ -180,8 +191,12 @@ impl Taking<'_> {
         for (section, repo, plan) in moves.iter().rev() {
             repo.refs().commit(&plan.updates, &format!("bundle receive: {label}"))?;
             let tips = section.refs.values().filter_map(Target::object).collect();
-            *received(ledger.peer(&name), section) =
-                Received { refs: plan.recorded.clone(), tips, ..Received::default() };
+            *received(ledger.peer(&name), section) = Received {
+                refs: plan.recorded.clone(),
+                inherited: plan.inherited.clone(),
+                tips,
+                ..Received::default()
+            };
         }
         let peer = ledger.peer(&name);
         peer.receiving.iter_mut().for_each(|it| it.last = Some((label.sequence, manifest.created, *checksum)));
@@ -241,7 +256,10 @@ impl Taking<'_> {
 
     fn plan(&self, unloading: &Unloading<'_>, section: &Section, name: &str, peer: &mut Peer) -> Result<RefPlan> {
         let received = received(peer, section).clone();
+        let is_first = peer.receiving.as_ref().is_none_or(|it| it.last.is_none());
+        let sections = self.run.shipments.iter().flat_map(|it| &it.manifest.sections);
         let planner = Planner {
+            taken_by_hand: sections.filter(|it| is_first && it.path == section.path).collect(),
             history: unloading.quarantine.ground().history(),
             section,
             peer: name,

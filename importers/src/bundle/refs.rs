@@ -1,5 +1,7 @@
 //! Which refs a shipment moves. A ref follows its sender only while that loses nothing that was done here.
 
+use std::collections::BTreeSet;
+
 use bstr::{BString, ByteSlice};
 use git_ferry_core::object::{Kind, Objects, expect_kind};
 use git_ferry_core::refs::{Expected, Target, Update};
@@ -56,6 +58,7 @@ pub struct RefPlan {
     pub conflicts: Vec<String>,
     /// What to remember as the sender's.
     pub recorded: RefMap,
+    pub inherited: RefMap,
 }
 
 pub struct Planner<'a> {
@@ -63,6 +66,8 @@ pub struct Planner<'a> {
     pub section: &'a Section,
     pub peer: &'a str,
     pub received: &'a Received,
+    /// Shipments that stock Git may have taken, before this repository had a ledger.
+    pub taken_by_hand: Vec<&'a Section>,
     /// What we last sent to this peer, which may only be coming back.
     pub sent: Option<&'a RefMap>,
     pub is_mirror: bool,
@@ -94,42 +99,75 @@ impl Planner<'_> {
         let refs = self.history.repo().refs();
         let mut current: RefMap = refs.all()?.into_iter().collect();
         current.extend(refs.read(b"HEAD")?.map(|head| ("HEAD".into(), head)));
-        let mut plan = RefPlan { recorded: self.section.refs.clone(), ..RefPlan::default() };
+        let (recorded, inherited) = (self.section.refs.clone(), self.received.inherited.clone());
+        let mut plan = RefPlan { recorded, inherited, ..RefPlan::default() };
         // Git warns of a remote's HEAD that leads nowhere.
         let is_wanted =
             |name: &[u8]| self.is_mirror || git_ferry_core::shipment::resolve(&self.section.refs, name).is_some();
         for (name, target) in self.section.refs.iter().filter(|(name, _)| is_wanted(name)) {
             self.plan_one(name, target, &current, &mut plan).map_err(|error| error.at(printable(name)))?;
+            self.note_origin(name, target, &current, &mut plan);
         }
-        let earlier: RefMap = self.received.refs.clone().into_iter().chain(self.received.moving.clone()).collect();
-        for (name, target) in
-            earlier.into_iter().filter(|(name, _)| name != "HEAD" && !self.section.refs.contains_key(name))
+        let known = self.earlier().flat_map(RefMap::keys).chain(self.taken_by_hand.iter().flat_map(|it| &it.deleted));
+        for name in BTreeSet::from_iter(known.filter(|name| *name != "HEAD" && !self.section.refs.contains_key(*name)))
         {
-            let (local, aside) = (self.local_name(&name), self.aside(&name));
-            plan.updates
-                .extend(current.get(&aside).filter(|_| aside != local).map(|old| update(&aside, Some(old), None)));
-            let Some(old) = current.get(&local) else { continue };
-            let is_theirs = self.is_theirs(&name, old);
-            let change = if !is_theirs {
-                Change::Kept
-            } else if self.prunes {
-                Change::Deleted
-            } else {
-                Change::Stale
-            };
-            plan.updates.extend((change == Change::Deleted).then(|| update(&local, Some(old), None)));
-            self.note(&mut plan, &local, change, Some(old), None);
-            plan.recorded.extend((change == Change::Stale).then_some((name, target)));
+            self.plan_deletion(name, &current, &mut plan)?;
         }
         self.check_room(&plan, &current).map(|()| plan)
     }
 
+    fn plan_deletion(&self, name: &BString, current: &RefMap, plan: &mut RefPlan) -> Result<()> {
+        let (local, aside) = (self.local_name(name), self.aside(name));
+        plan.updates.extend(current.get(&aside).filter(|_| aside != local).map(|old| update(&aside, Some(old), None)));
+        let inherited = plan.inherited.remove_entry(name);
+        let Some(old) = current.get(&local).filter(|_| !self.is_echo(name)) else { return Ok(()) };
+        let mut is_theirs = self.is_theirs(name, old);
+        // Where only the name is known, a ref may go if no commit goes with it.
+        if self.earlier().all(|refs| !refs.contains_key(name)) {
+            for target in self.section.refs.values() {
+                is_theirs = is_theirs || target == old || self.reaches(Some(target), old)?;
+            }
+        }
+        let change = match (is_theirs, self.prunes) {
+            (false, _) => Change::Kept,
+            (true, true) => Change::Deleted,
+            (true, false) => Change::Stale,
+        };
+        plan.updates.extend((change == Change::Deleted).then(|| update(&local, Some(old), None)));
+        self.note(plan, &local, change, Some(old), None);
+        if change == Change::Stale {
+            let theirs = self.earlier().filter_map(|refs| refs.get(name)).find(|it| self.local(it) == *old);
+            plan.recorded.insert(name.clone(), theirs.unwrap_or(old).clone());
+            plan.inherited.extend(inherited);
+        }
+        Ok(())
+    }
+
+    /// The lists that earlier shipments may have set refs by.
+    fn earlier(&self) -> impl Iterator<Item = &RefMap> {
+        [&self.received.refs, &self.received.moving].into_iter().chain(self.taken_by_hand.iter().map(|it| &it.refs))
+    }
+
     /// Whether a local ref is as a shipment left it.
     fn is_theirs(&self, name: &BString, old: &Target) -> bool {
-        [&self.received.refs, &self.received.moving]
-            .iter()
-            .filter_map(|refs| refs.get(name))
-            .any(|it| self.local(it) == *old)
+        self.earlier().filter_map(|refs| refs.get(name)).any(|it| self.local(it) == *old)
+    }
+
+    /// Whether the peer only repeats what it had from here, which must not undo what has happened here since.
+    fn is_echo(&self, name: &BString) -> bool {
+        self.sent.is_some() && self.section.echoes.contains(name) && self.local_name(name) == *name
+    }
+
+    /// Remembers a value that is the peer's doing, so that it goes back as an echo.
+    fn note_origin(&self, name: &BString, target: &Target, current: &RefMap, plan: &mut RefPlan) {
+        let own = current.get(name);
+        let is_moved = plan.updates.last().is_some_and(|update| update.name == *name);
+        let is_news = self.received.refs.get(name) != Some(target) && !self.section.echoes.contains(name);
+        // Beside a work tree, a branch that is still as it was checked out has nothing of its own either.
+        let is_untouched = own.is_some() && own == plan.inherited.get(name);
+        if is_moved || is_news && (own == Some(target) || self.local_name(name) != *name && !is_untouched) {
+            plan.inherited.insert(name.clone(), target.clone());
+        }
     }
 
     fn reaches(&self, commit: Option<&Target>, ancestor: &Target) -> Result<bool> {
@@ -144,18 +182,22 @@ impl Planner<'_> {
         }
         let (local, new, aside) = (self.local_name(name), self.local(target), self.aside(name));
         let (old, before) = (current.get(&local), self.received.refs.get(name));
-        let is_echo = local == *name && self.sent.is_some_and(|sent| sent.get(name) == Some(target));
+        let is_forced = self.on_conflict == OnConflict::Overwrite;
+        // Where both sides send, a repeated value is no reason to undo what was done here.
+        let is_repeated = |sent: &RefMap| sent.get(name) == Some(target) || before == Some(target) && !is_forced;
+        let is_echo = self.is_echo(name) || local == *name && self.sent.is_some_and(is_repeated);
         let is_tag = name.starts_with(b"refs/tags/");
         let change = match old {
             _ if old == Some(&new) => None,
             None => (!is_echo).then_some(Change::Created),
+            Some(_) if self.is_echo(name) => Some(Change::Kept),
             Some(old) if !is_tag && !is_echo && self.reaches(Some(&new), old)? => Some(Change::Advanced),
             Some(old) if local == aside || self.is_theirs(name, old) => Some(Change::Rewritten),
             Some(_) if local == "HEAD" && (self.is_fresh || self.history.repo().refs().resolve(b"HEAD")?.is_none()) => {
                 Some(Change::Created)
             }
             Some(old) if !is_tag && !is_echo && self.reaches(before, old)? => Some(Change::Rewritten),
-            Some(_) if self.on_conflict == OnConflict::Overwrite && !is_echo => Some(Change::Overwritten),
+            Some(_) if is_forced && !is_echo => Some(Change::Overwritten),
             Some(_) => Some(Change::Kept),
         };
         let is_contained =

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use git_ferry_core::shipment::{Label, Ledger, Manifest, Numbers, Peer};
+use git_ferry_core::shipment::{Label, Ledger, Manifest, Numbers, Peer, Receiving};
 use git_ferry_core::{Error, ErrorKind, Repository, Result};
 
 use super::inbox::Inbox;
 use super::opened::{Opened, Opener};
+use super::receive::Delivery;
 
 const FIRST_NAME: &str = "origin";
 
@@ -22,7 +23,8 @@ pub fn owner<'p>(peers: &'p Peers, channel: &str) -> Option<(&'p String, bool)> 
 }
 
 /// The newest shipment of each channel that is meant, and a note on each other one.
-pub fn newest(inbox: &Inbox, peers: &Peers, named: Option<&str>) -> Result<(Vec<Label>, Vec<String>)> {
+pub fn newest(inbox: &Inbox, peers: &Peers, delivery: &Delivery) -> Result<(Vec<Label>, Vec<String>)> {
+    let named = delivery.peer.as_deref();
     let is_own =
         |label: &Label| peers.values().any(|peer| peer.sending.as_ref().is_some_and(|it| it.channel == label.channel));
     let all: BTreeMap<&str, &Label> =
@@ -31,19 +33,49 @@ pub fn newest(inbox: &Inbox, peers: &Peers, named: Option<&str>) -> Result<(Vec<
         all.values().partition(|label| owner(peers, &label.channel).is_some());
     let is_named =
         |label: &&&Label| named.is_none_or(|name| owner(peers, &label.channel).is_some_and(|it| it.0 == name));
-    let known: Vec<&Label> = known.iter().filter(is_named).copied().collect();
+    let (retired, current): (Vec<&Label>, Vec<&Label>) =
+        known.iter().filter(is_named).partition(|label| owner(peers, &label.channel).is_some_and(|it| it.1));
+    let known = if current.is_empty() { retired } else { current };
     let names = || new.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ");
     match &new[..] {
         [] if known.is_empty() => Err(Error::missing("none of these shipments is for this repository")
             .with_hint("they were sent from here, or by another peer than --peer names")),
-        [only] if known.is_empty() || named.is_some() => Ok((vec![(*only).clone()], Vec::new())),
-        _ if known.is_empty() => Err(Error::refused(format!("these are shipments on several channels: {}", names()))
-            .with_hint("name the files of one; their names start with what the sender calls the receiver")),
+        [only] if known.is_empty() || delivery.is_anew => Ok((vec![(*only).clone()], Vec::new())),
+        [_, ..] if known.is_empty() || delivery.is_anew => {
+            Err(Error::refused(format!("these are shipments on several channels: {}", names()))
+                .with_hint("name the files of one; their names start with what the sender calls the receiver"))
+        }
         _ => {
             let note = (!new.is_empty()).then(|| format!("passing over shipments on other channels: {}", names()));
             Ok((known.into_iter().cloned().collect(), note.into_iter().collect()))
         }
     }
+}
+
+/// Gives `receiving` the channel of `manifest`, if it is a newer one of the same sender.
+pub fn adopt(receiving: &mut Receiving, manifest: &Manifest, name: &str, is_anew: bool) -> Result<()> {
+    let label = &manifest.label;
+    if receiving.channel == label.channel {
+        return Ok(());
+    }
+    if !is_anew {
+        return Err(stranger(label, name));
+    }
+    if receiving.last.is_some_and(|(_, created, _)| manifest.created < created) {
+        return Err(Error::refused(format!("{label} was made before the last shipment that came from {name}"))
+            .with_hint("nothing was changed; it would move refs back, so have the sender make a new one"));
+    }
+    receiving.retired.retain(|channel| *channel != label.channel);
+    receiving.retired.push(std::mem::replace(&mut receiving.channel, label.channel.clone()));
+    receiving.last = None;
+    Ok(())
+}
+
+/// Sequence numbers order one channel only, so an old shipment to another peer could otherwise move refs back.
+fn stranger(label: &Label, known: &str) -> Error {
+    Error::refused(format!("{label} is not from a sender that this repository knows")).with_hint(format!(
+        "give --peer {known} --anew if that sender has lost its ledger, or --peer with a new name for another one"
+    ))
 }
 
 /// What to call the sender of a channel that is new here.
@@ -55,12 +87,8 @@ pub fn name_for(manifest: &Manifest, ledger: &Ledger, repo: &Repository) -> Resu
     if let Some((name, _)) = ledger.peers.iter().find(|(_, peer)| is_answered(peer)) {
         return Ok(name.clone());
     }
-    // Sequence numbers order one channel only, so an old shipment to another peer could otherwise move refs back.
     if let Some((known, _)) = ledger.peers.iter().find(|(_, peer)| peer.receiving.is_some()) {
-        return Err(Error::refused(format!("{} is not from a sender that this repository knows", manifest.label))
-            .with_hint(format!(
-                "give --peer {known} if that sender has begun anew, or --peer with a new name for another one"
-            )));
+        return Err(stranger(&manifest.label, known));
     }
     let tracking = format!("refs/remotes/{FIRST_NAME}/");
     let is_taken = ledger.peers.contains_key(FIRST_NAME)

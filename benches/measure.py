@@ -75,6 +75,10 @@ class Bench:
         return Cost(statistics.median(times[1:]), heap // 1024)
 
 
+def cost_of_convert(bench: Bench, source: Word, name: str, *options: str) -> Cost:
+    return bench.cost(FERRY, "convert", source, bench.scratch / name, *options, before=lambda: bench.vacant(name))
+
+
 def time_row(name: str, peer: Cost, ours: Cost) -> None:
     ratio = f"{peer.seconds / ours.seconds:.1f}× as fast"
     print(f"| {name} | {peer.seconds:.2f} s | {ours.seconds:.2f} s | {ratio} | {peer.heap_mib}, {ours.heap_mib} MiB |", flush=True)

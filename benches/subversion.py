@@ -5,17 +5,13 @@ import sys
 from pathlib import Path
 
 import svn_dumps
-from measure import FERRY, Bench, Cost, Word, expect, pack_bytes, refs, run, share_row, time_row
+from measure import FERRY, Bench, Cost, cost_of_convert, expect, pack_bytes, refs, run, share_row, time_row
 
 SVN2GIT_PARAMETERS = 'branches = ["trunk", "branches/*"]\ntags = ["tags/*"]\nhead = "trunk"\nrename-branches."trunk" = "main"\nrename-tags."tags/*" = "*"\ngenerate-gitignore = false\n'
 
 
 def trees(repository: Path) -> bytes:
     return run("git", "-C", repository, "log", "--format=%T", "main")
-
-
-def cost_of_convert(bench: Bench, source: Word, name: str) -> Cost:
-    return bench.cost(FERRY, "convert", source, bench.scratch / name, before=lambda: bench.vacant(name))
 
 
 def rows(bench: Bench) -> None:

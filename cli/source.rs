@@ -10,9 +10,9 @@ pub const REGISTRY: Registry<'static> =
     Registry { importers: git_ferry_importers::ALL, exporters: git_ferry_exporters::ALL };
 
 #[derive(clap::Args)]
-#[command(args = settings().map(|(heading, setting)| flag(setting).help_heading(heading)))]
+#[command(args = settings().map(|(heading, help, setting)| flag(setting).help(help).help_heading(heading)))]
 pub struct Source {
-    /// A repository, a dump or stream (which may be compressed), a URL, or - for standard input
+    /// A repository, a dump, bundle or stream (which may be compressed), a URL, or - for standard input
     #[arg(value_name = "SRC")]
     source: PathBuf,
     /// The source's format, if its content does not tell
@@ -23,19 +23,27 @@ pub struct Source {
     plan: Option<PathBuf>,
 }
 
-/// Each setting once, under the heading of the first format that has it.
-fn settings() -> impl Iterator<Item = (String, Setting)> {
-    let common = COMMON_SETTINGS.iter().map(|setting| ("For sources other than Git and streams".to_owned(), *setting));
-    let own = REGISTRY
-        .importers
-        .iter()
-        .flat_map(|it| it.settings().iter().map(|setting| (format!("For {} sources", it.name()), *setting)));
+/// Each setting once, with its heading and its help. Formats may share a key, each with its own meaning.
+fn settings() -> impl Iterator<Item = (String, String, Setting)> {
+    let common =
+        COMMON_SETTINGS.iter().map(|it| ("For sources other than Git and streams".into(), it.help.into(), *it));
+    let own = || REGISTRY.importers.iter().flat_map(|it| it.settings().iter().map(|setting| (it.name(), *setting)));
     let mut seen = std::collections::HashSet::new();
-    common.chain(own).filter(move |(_, setting)| seen.insert(setting.key))
+    let described = move |(format, setting): (&str, Setting)| {
+        let helps: Vec<String> = own()
+            .filter(|(_, it)| it.key == setting.key)
+            .map(|(format, it)| format!("{format}: {}", it.help))
+            .collect();
+        match helps.len() {
+            1 => (format!("For {format} sources"), setting.help.into(), setting),
+            _ => ("For several kinds of source".into(), helps.join(". "), setting),
+        }
+    };
+    common.chain(own().filter(move |(_, setting)| seen.insert(setting.key)).map(described))
 }
 
 fn flag(setting: Setting) -> Arg {
-    let flag = Arg::new(setting.key).long(setting.key).help(setting.help);
+    let flag = Arg::new(setting.key).long(setting.key);
     match setting.shape {
         Shape::Text(name, _) => flag.value_name(name),
         Shape::List(name, _) => flag.value_name(name).action(ArgAction::Append),
@@ -47,7 +55,7 @@ impl Source {
     pub fn conversion(self, open: OpenOptions, matches: &ArgMatches) -> Conversion {
         let mut conversion = Conversion::of(self.source);
         (conversion.from, conversion.plan_file, conversion.open) = (self.from, self.plan, open);
-        for (_, Setting { key, shape, .. }) in settings() {
+        for (_, _, Setting { key, shape, .. }) in settings() {
             let texts = if shape == Shape::Flag {
                 matches.get_flag(key).then(Vec::new)
             } else {

@@ -7,6 +7,7 @@ mod corpus;
 mod exact;
 mod export;
 mod fsck;
+mod hg;
 mod import;
 mod import_faults;
 mod mail;

@@ -5,6 +5,8 @@ use std::sync::mpsc::{Receiver, sync_channel};
 
 use rayon::ScopeFifo;
 
+use crate::error::Result;
+
 /// The result of work that runs in the background.
 pub struct Task<T>(Receiver<T>);
 
@@ -61,6 +63,38 @@ where
             running.push_back(Task::start(move || work(item), |job| scope.spawn_fifo(|_| job())));
         }
         running.pop_front().map(Task::wait)
+    })
+}
+
+/// Runs each of `jobs` to its end on the pool, and hands `take` their items: in order within a job, and in an order
+/// that depends only on the number of threads between jobs.
+///
+/// A job gives up its thread whenever its items weigh a few megabytes, so memory is bounded however long it is.
+pub fn drain_in_turns<J: Iterator<Item: Send> + Send>(
+    jobs: impl IntoIterator<Item = J>,
+    weight: impl Fn(&J::Item) -> u64 + Sync,
+    mut take: impl FnMut(J::Item) -> Result<()>,
+) -> Result<()> {
+    const TURN_BYTES: u64 = 2 << 20;
+    let turn = &|mut job: J| {
+        let (mut items, mut bytes) = (Vec::new(), 0);
+        while bytes < TURN_BYTES {
+            let Some(item) = job.next() else { return (items, None) };
+            bytes += weight(&item) + 256;
+            items.push(item);
+        }
+        (items, Some(job))
+    };
+    rayon::in_place_scope_fifo(|scope| {
+        let start = |job: J| Task::start(move || turn(job), |work| scope.spawn_fifo(|_| work()));
+        let mut jobs = jobs.into_iter().fuse();
+        let mut running: VecDeque<_> =
+            jobs.by_ref().take(rayon::current_num_threads().min(16) + 3).map(start).collect();
+        while let Some((items, unfinished)) = running.pop_front().map(Task::wait) {
+            running.extend(unfinished.or_else(|| jobs.next()).map(start));
+            items.into_iter().try_for_each(&mut take)?;
+        }
+        Ok(())
     })
 }
 

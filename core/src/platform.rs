@@ -35,14 +35,17 @@ pub enum Mapped {
 
 impl Mapped {
     pub fn open(path: &Path) -> io::Result<Self> {
-        let mut file = File::open(path)?;
+        Self::of(&File::open(path)?)
+    }
+
+    pub fn of(file: &File) -> io::Result<Self> {
         let len = file.metadata()?.len();
         // Mapping costs more than copying this much.
         if len > 256 << 10 {
-            return map(&file).map(Self::Large);
+            return map(file).map(Self::Large);
         }
         let mut bytes = vec![0; len as usize];
-        io::Read::read_exact(&mut file, &mut bytes).map(|()| Self::Small(bytes))
+        read_exact_at(file, &mut bytes, 0).map(|()| Self::Small(bytes))
     }
 }
 

@@ -47,6 +47,13 @@ enum Edit {
     Open(Box<Folder>),
 }
 
+/// What keeps a new file from its path.
+pub(crate) enum Obstacle {
+    Taken,
+    /// A file stands in place of a folder, whose path has this length.
+    FileAbove(usize, Entry),
+}
+
 impl TreeEditor {
     /// Starts with the empty tree.
     pub fn new(writer: PackWriter) -> Self {
@@ -104,6 +111,29 @@ impl TreeEditor {
             return self.write().map(|id| Some(Entry::tree(id)));
         }
         self.root.get(&mut self.trees, path)
+    }
+
+    /// Unlike [`Self::get`], this writes nothing.
+    pub(crate) fn obstacle(&mut self, path: &[u8]) -> Result<Option<Obstacle>> {
+        let (mut folder, mut rest) = (&mut self.root, path);
+        let mut found = loop {
+            let (name, below) = split(rest)?;
+            let closed = folder.closed(&self.trees, name)?;
+            rest = below.unwrap_or_default();
+            match folder.open(name) {
+                Some(_) if rest.is_empty() => return Ok(Some(Obstacle::Taken)),
+                Some(open) => folder = open,
+                None => break closed,
+            }
+        };
+        while let Some(entry) = found.filter(|_| !rest.is_empty()) {
+            if !entry.mode.is_tree() {
+                return Ok(Some(Obstacle::FileAbove(path.len() - rest.len() - 1, entry)));
+            }
+            let (name, below) = split(rest)?;
+            (found, rest) = (self.trees.listing(entry.id)?.get(name), below.unwrap_or_default());
+        }
+        Ok(found.map(|_| Obstacle::Taken))
     }
 
     /// What is at `path` in a stored tree.

@@ -43,6 +43,8 @@ pub enum Proof {
     Checksum(&'static [u8], Checksum),
     /// The source keeps no checksum, but its content hashes to this id.
     Id(ObjectId),
+    /// The content has passed a checksum of the source that covers more than it, and hashes to this id.
+    Checked(ObjectId),
     /// The plan changes the content.
     None,
 }
@@ -161,9 +163,10 @@ impl<'a> Auditor<'a> {
             (Some(stored), _) if stored.mode != mode => {
                 self.differ(format!("{} has mode {:o}, but {:o} in the source", place(), stored.mode.0, mode.0))
             }
-            (Some(stored), Proof::Id(id)) if id != stored.id => {
+            (Some(stored), Proof::Id(id) | Proof::Checked(id)) if id != stored.id => {
                 self.differ(format!("{} has other content than in the source", place()))
             }
+            (Some(stored), Proof::Checked(_)) => drop(self.owed.entry(stored.id).or_default()),
             (Some(stored), Proof::Checksum(..)) => {
                 let owed = self.owed.entry(stored.id).or_default();
                 if owed.iter().all(|(known, _)| *known != proof) {

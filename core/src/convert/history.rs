@@ -9,26 +9,27 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use bstr::{BString, ByteSlice};
+use foldhash::HashSet;
 
 use super::audit::Auditor;
 use super::authors::Authors;
+use super::finish::WantedRef;
 use super::message::{References, with_references_rewritten, with_trailer};
 use super::people::People;
 use super::plan::{EMAIL_DOMAIN, ENCODING, PATH_ENCODING, REWRITE_REFERENCES, SOURCE_ID};
 use super::state::State;
-use super::{Class, Plan, Report, RevisionMap, Topic, hazards, ref_names};
+use super::{Class, Plan, Report, RevisionMap, Topic, hazards};
 use crate::date::Date;
 use crate::error::{Error, Result, printable};
 use crate::id::ObjectId;
-use crate::object::{Entry, Kind, Mode, NewCommit, NewTag, Objects};
+use crate::object::{Kind, Mode, NewCommit};
 use crate::progress::Progress;
 use crate::refs::Target;
 use crate::repo::Repository;
 use crate::text::Encoding;
 use crate::tree_edit::TreeEditor;
-use crate::writer::{PackSettings, PackWriter};
+use crate::writer::{Hashed, PackSettings, PackWriter};
 
-const MAIN: &str = "refs/heads/main";
 /// What a checkpoint saves is packed a second time at the end, so short runs do without.
 const CHECKPOINT_SECONDS: u64 = 120;
 
@@ -49,10 +50,11 @@ const MESSAGE_BYTES: Topic = Topic::new(
     "messages whose CR line ends became LF, or whose NUL bytes were removed",
 );
 const FORBIDDEN_PATH: Topic = Topic::new("forbidden-path", Class::Loss, "paths that Git must not hold, left out");
-const NO_HEAD: Topic =
-    Topic::new("no-head", Class::Warning, "HEAD names no branch that exists, so nothing is checked out");
-const RENAMED_REF: Topic =
-    Topic::new("renamed-ref", Class::Renaming, "branches and tags whose names Git cannot hold, or that clash");
+const TWIN: Topic = Topic::new(
+    "twin-revision",
+    Class::Repair,
+    "revisions that differ from an earlier one only in what Git does not hold, told apart by a Source-Id trailer",
+);
 
 /// Who did something and when, as the source says it.
 #[derive(Clone, Copy, Debug)]
@@ -69,11 +71,17 @@ pub struct Description<'a> {
     pub source_id: &'a [u8],
     pub author: Stamp<'a>,
     pub message: &'a [u8],
+    /// By default the author.
+    pub committer: Option<Stamp<'a>>,
+    /// A line to end the message with.
+    pub trailer: Option<&'a [u8]>,
+    /// It must not share a commit with another revision that says so, however alike they are.
+    pub needs_own_commit: bool,
 }
 
 impl<'a> Description<'a> {
     pub fn new(source_id: &'a [u8], author: Stamp<'a>, message: &'a [u8]) -> Self {
-        Self { source_id, author, message }
+        Self { source_id, author, message, committer: None, trailer: None, needs_own_commit: false }
     }
 }
 
@@ -90,14 +98,6 @@ pub enum RefKind {
     Message,
 }
 
-struct WantedRef {
-    kind: RefKind,
-    name: String,
-    commit: ObjectId,
-    /// The tagger and the message.
-    annotation: Option<(Vec<u8>, String)>,
-}
-
 pub struct HistoryWriter<'a> {
     pub(super) repo: &'a Repository,
     pub(super) editor: TreeEditor,
@@ -108,13 +108,15 @@ pub struct HistoryWriter<'a> {
     pub(super) auditor: Option<Auditor<'a>>,
     /// What the converter wants to find again on the next run.
     pub(super) saved_source: Option<Vec<u8>>,
+    pub(super) wanted: Vec<WantedRef>,
+    pub(super) last_ident: Vec<u8>,
+    pub(super) paths_met: HashSet<BString>,
     plan: &'a Plan,
     progress: &'a dyn Progress,
     state: Option<&'a State>,
     text_fallback: Encoding,
     path_fallback: Option<Encoding>,
-    wanted: Vec<WantedRef>,
-    last_ident: Vec<u8>,
+    own_commits: HashSet<ObjectId>,
     checkpoint_every: Duration,
     last_checkpoint: Instant,
 }
@@ -142,6 +144,8 @@ impl<'a> HistoryWriter<'a> {
             path_fallback: plan.encoding(PATH_ENCODING)?,
             wanted: Vec::new(),
             last_ident: Vec::new(),
+            paths_met: HashSet::default(),
+            own_commits: HashSet::default(),
             checkpoint_every: Duration::from_secs(
                 repo.config().count("ferry.checkpointSeconds")?.unwrap_or(CHECKPOINT_SECONDS),
             ),
@@ -188,6 +192,14 @@ impl<'a> HistoryWriter<'a> {
         let Some(state) = self.state else { return Ok(None) };
         self.editor.writer().set_aside_in(state.spare_objects(self.repo)?);
         state.source()
+    }
+
+    /// The source ids that the destination has commits for already.
+    pub fn converted_before(&self) -> Result<HashSet<BString>> {
+        if let Some(auditor) = &self.auditor {
+            return Ok(auditor.source_ids().into_iter().map(BString::from).collect());
+        }
+        Ok(RevisionMap::stored(self.repo)?.into_iter().flat_map(|map| map.0).map(|(source_id, _)| source_id).collect())
     }
 
     /// Whether anything is kept for a later run.
@@ -241,14 +253,24 @@ impl<'a> HistoryWriter<'a> {
         text
     }
 
+    /// The login and the identity line.
+    fn identify(&mut self, stamp: Stamp<'_>, source_id: &[u8]) -> (String, Vec<u8>) {
+        let login = self.text(stamp.who, "author", source_id).into_owned();
+        let ident = self.people.ident(&login, stamp.date, &|| printable(source_id), &mut self.report);
+        (login, ident)
+    }
+
+    fn with_source_id(&self, message: &str, source_id: &[u8]) -> String {
+        with_trailer(message, &format!("Source-Id: {}", self.text_fallback.unless_utf8(source_id)))
+    }
+
     /// The login, the identity line and the message.
     fn describe(
         &mut self,
-        Description { source_id, author, message }: Description<'_>,
+        Description { source_id, author, message, trailer, .. }: Description<'_>,
         references: References<'_>,
     ) -> (String, Vec<u8>, String) {
-        let login = self.text(author.who, "author", source_id).into_owned();
-        let ident = self.people.ident(&login, author.date, &|| printable(source_id), &mut self.report);
+        let (login, ident) = self.identify(author, source_id);
         let mut message = self.text(message, "message", source_id).into_owned();
         if message.contains(['\r', '\0']) {
             message = message.replace("\r\n", "\n").replace('\r', "\n").replace('\0', "");
@@ -257,8 +279,11 @@ impl<'a> HistoryWriter<'a> {
         if self.plan.flag(REWRITE_REFERENCES) {
             message = with_references_rewritten(&message, references);
         }
+        if let Some(trailer) = trailer {
+            message = with_trailer(&message, &self.text(trailer, "name", source_id).replace(['\r', '\n', '\0'], " "));
+        }
         if self.plan.text(SOURCE_ID) == Some("trailer") {
-            message = with_trailer(&message, &format!("Source-Id: {}", self.text_fallback.unless_utf8(source_id)));
+            message = self.with_source_id(&message, source_id);
         }
         if !message.is_empty() && !message.ends_with('\n') {
             message.push('\n');
@@ -276,16 +301,18 @@ impl<'a> HistoryWriter<'a> {
     ) -> Result<ObjectId> {
         let (login, ident, message) = self.describe(about, references);
         self.people.count_commit(&login);
-        let commit = NewCommit {
-            tree,
-            parents,
-            author: &ident,
-            committer: &ident,
-            encoding: None,
-            extra_headers: b"",
-            message: message.as_bytes(),
+        let committer = about.committer.map(|stamp| self.identify(stamp, about.source_id).1);
+        let hashed = |message: &str| {
+            let (author, committer, message) = (&ident[..], committer.as_ref().unwrap_or(&ident), message.as_bytes());
+            let commit = NewCommit { tree, parents, author, committer, encoding: None, extra_headers: b"", message };
+            Hashed::new(tree.hash_kind(), Kind::Commit, commit.encode())
         };
-        let id = self.editor.writer().write(Kind::Commit, commit.encode(), None)?;
+        let mut commit = hashed(&message);
+        if about.needs_own_commit && !self.own_commits.insert(commit.id()) {
+            commit = hashed(&self.with_source_id(&message, about.source_id));
+            self.report.note(TWIN, printable(about.source_id));
+        }
+        let id = self.editor.writer().write_hashed(commit, &[])?;
         self.last_ident = ident;
         self.map(about.source_id, id);
         Ok(id)
@@ -319,95 +346,6 @@ impl<'a> HistoryWriter<'a> {
     /// Sets a ref, `HEAD` included, under just this name. For sources that have Git's own refs.
     pub fn set_ref(&mut self, name: BString, target: Target) {
         self.refs.insert(name, target);
-    }
-
-    /// Names the refs, and completes the report.
-    pub(super) fn finish(&mut self, is_foreign: bool) -> Result<()> {
-        self.name_refs()?;
-        if self.plan.text(SOURCE_ID) == Some("note") && !self.map.0.is_empty() {
-            self.write_notes()?;
-        }
-        self.refs.entry("HEAD".into()).or_insert(Target::Symbolic(MAIN.into()));
-        let head = self.refs.get(b"HEAD".as_bstr()).and_then(|head| match head {
-            Target::Symbolic(branch) => self.refs.get(branch)?.object(),
-            Target::Object(id) => Some(*id),
-        });
-        if head.is_none() && !self.map.0.is_empty() {
-            self.report.note(NO_HEAD, "`git for-each-ref` shows what there is");
-        }
-        if let Some((tree, _)) = head.map(|head| self.objects().peel(head, Some(Kind::Tree))).transpose()? {
-            hazards::check_tree(self.editor.objects(), tree, !is_foreign, &mut self.report)?;
-        }
-        if !is_foreign {
-            for (id, size) in self.editor.objects().streamed() {
-                hazards::check_size(*size, &|| format!("blob {id}"), &mut self.report);
-            }
-        }
-        self.refs.keys().for_each(|name| self.report.list_ref(name));
-        self.report.commits =
-            self.map.entries().map(|(_, commit)| commit).collect::<foldhash::HashSet<_>>().len() as u64;
-        self.report.new_commits = self.report.commits;
-        self.report.authors = self.people.uses();
-        self.report.findings.sort_by_key(|finding| finding.topic.class);
-        Ok(())
-    }
-
-    fn name_refs(&mut self) -> Result<()> {
-        let (main, others): (Vec<WantedRef>, Vec<WantedRef>) =
-            std::mem::take(&mut self.wanted).into_iter().partition(|it| it.kind == RefKind::Main);
-        let space = |kind: RefKind| match kind {
-            RefKind::Main | RefKind::Branch => "refs/heads/",
-            RefKind::Tag => "refs/tags/",
-            RefKind::Deleted => "refs/deleted/",
-            RefKind::Message => "refs/ferry/messages/",
-        };
-        let asked: Vec<(&str, &str)> = others.iter().map(|it| (space(it.kind), &it.name[..])).collect();
-        let names = ref_names::plan(&asked, if main.is_empty() { &[] } else { &[MAIN] });
-        self.refs.extend(main.first().map(|main| (MAIN.into(), Target::Object(main.commit))));
-        for (WantedRef { kind, name, commit, annotation }, full) in others.into_iter().zip(names) {
-            let short = &full[space(kind).len()..];
-            if short != name {
-                self.report.note(RENAMED_REF, format!("'{}' becomes {}", printable(name), printable(&full)));
-            }
-            let tag = annotation.map(|(tagger, message)| {
-                let tag = NewTag {
-                    target: commit,
-                    target_kind: Kind::Commit,
-                    name: short.as_bytes(),
-                    tagger: Some(&tagger),
-                    message: message.as_bytes(),
-                };
-                self.editor.writer().write(Kind::Tag, tag.encode(), None)
-            });
-            self.refs.insert(full.into(), Target::Object(tag.unwrap_or(Ok(commit))?));
-        }
-        Ok(())
-    }
-
-    /// One commit holds them all, so that it is the same however many runs there were.
-    fn write_notes(&mut self) -> Result<()> {
-        let mut notes: BTreeMap<String, Vec<u8>> = BTreeMap::new();
-        for (source_id, commit) in self.map.entries() {
-            notes.entry(commit.to_string()).or_default().extend([b"Source-Id: ", source_id, b"\n"].concat());
-        }
-        self.editor.start(None);
-        for (hex, note) in notes {
-            let id = self.editor.writer().write(Kind::Blob, note, None)?;
-            self.editor.set(format!("{}/{}", &hex[..2], &hex[2..]).as_bytes(), Entry { mode: Mode::FILE, id })?;
-        }
-        let (tree, ident) = (self.editor.write()?, &self.last_ident);
-        let commit = NewCommit {
-            tree,
-            parents: &[],
-            author: ident,
-            committer: ident,
-            encoding: None,
-            extra_headers: b"",
-            message: b"Record the source ids\n",
-        };
-        let id = self.editor.writer().write(Kind::Commit, commit.encode(), None)?;
-        self.refs.insert("refs/notes/commits".into(), Target::Object(id));
-        Ok(())
     }
 }
 

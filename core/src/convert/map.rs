@@ -1,13 +1,15 @@
 //! Which commit each source revision became.
 
 use std::io::{self, Write};
+use std::path::Path;
 
 use bstr::{BString, ByteSlice};
 
 use crate::error::{AtPath, Error, Result, excerpt};
 use crate::files;
 use crate::id::ObjectId;
-use crate::repo::Repository;
+use crate::repo::{OpenOptions, Repository};
+use crate::text::plain_lines;
 
 const HEADER: &str = "# git-ferry map 1";
 
@@ -25,6 +27,16 @@ impl RevisionMap {
         Self::stored(repo)?.ok_or_else(none)
     }
 
+    /// The map of the repository at `path`, or a file with what `git-ferry map` printed.
+    pub fn at(path: &Path) -> Result<Self> {
+        if path.is_dir() {
+            return Self::of(&Repository::open(path, &OpenOptions::default())?).at_path(path);
+        }
+        let text = plain_lines(&std::fs::read(path).at_path(path)?);
+        let lines = (1..).zip(text.lines().map(<[u8]>::trim_ascii));
+        Self::of_lines(lines.filter(|(_, line)| !matches!(line, [] | [b'#', ..]))).at_path(path)
+    }
+
     pub(super) fn stored(repo: &Repository) -> Result<Option<Self>> {
         let path = super::state::folder(repo).join("map");
         files::read_if_present(&path)?.map(|text| Self::parse(&text).at_path(&path)).transpose()
@@ -35,9 +47,14 @@ impl RevisionMap {
         if lines.next().is_none_or(|(_, line)| line != HEADER.as_bytes()) {
             return Err(Error::refused("this is no revision map of version 1").with_hint("use a newer git-ferry"));
         }
+        Self::of_lines(lines)
+    }
+
+    fn of_lines<'a>(lines: impl Iterator<Item = (u64, &'a [u8])>) -> Result<Self> {
         let entry = |(number, line): (u64, &[u8])| {
-            let entry =
-                line.rsplit_once_str("\t").and_then(|(id, commit)| Some((id.into(), ObjectId::from_hex(commit)?)));
+            let halves =
+                line.rsplit_once_str("\t").or_else(|| line.rsplit_once_str(" ").map(|it| (it.0.trim_ascii(), it.1)));
+            let entry = halves.and_then(|(id, commit)| Some((id.into(), ObjectId::from_hex(commit)?)));
             entry.ok_or_else(|| Error::invalid(format!("line {number} is malformed: {}", excerpt(line))))
         };
         lines.map(entry).collect::<Result<_>>().map(Self)

@@ -10,6 +10,7 @@ mod audit;
 mod authors;
 mod clone;
 mod destination;
+mod finish;
 mod hazards;
 mod history;
 mod job;
@@ -22,6 +23,7 @@ mod ref_names;
 mod report;
 mod source;
 mod state;
+mod tree_state;
 mod verify;
 
 use std::io::Write;
@@ -37,6 +39,7 @@ pub use self::plan::{COMMON_SETTINGS, Plan, Setting, Shape};
 pub use self::report::{AuthorUse, Class, Finding, Report, Topic};
 pub use self::source::Source;
 use self::state::State;
+pub use self::tree_state::{FileChange, TreeState};
 pub use self::verify::Verdict;
 use crate::error::{AtPath, Error, Result};
 use crate::id::HashKind;
@@ -137,6 +140,7 @@ impl Conversion {
         let mut history = HistoryWriter::new(scratch.repo(), &job, None)?;
         job.import(source, &mut history)?;
         let mut plan = job.plan.clone();
+        plan.resolve_files(&std::env::current_dir()?, &job.known);
         if let Some(path) = authors_file.or(job.plan.text(plan::AUTHORS).map(Path::new)) {
             // Beside the plan it gets a relative name, so that both can be moved.
             let (path, plan_file) =

@@ -22,26 +22,35 @@ pub enum Shape {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Setting {
     pub key: &'static str,
     pub shape: Shape,
     pub help: &'static str,
     /// It may change between runs, as long as no commit that was already made changes.
     pub may_grow: bool,
+    /// Its texts are paths, which in a plan file are relative to that.
+    pub names_files: bool,
 }
 
 impl Setting {
     pub const fn new(key: &'static str, shape: Shape, help: &'static str) -> Self {
-        Self { key, shape, help, may_grow: false }
+        Self { key, shape, help, may_grow: false, names_files: false }
     }
 
     pub const fn growing(self) -> Self {
         Self { may_grow: true, ..self }
     }
+
+    pub const fn naming_files(self) -> Self {
+        Self { names_files: true, ..self }
+    }
 }
 
 pub(super) const AUTHORS: Setting =
-    Setting::new("authors", Shape::Text("FILE", "authors.txt"), "A file of `login = Name <mail>` lines").growing();
+    Setting::new("authors", Shape::Text("FILE", "authors.txt"), "A file of `login = Name <mail>` lines")
+        .naming_files()
+        .growing();
 pub(super) const EMAIL_DOMAIN: Setting = Setting::new(
     "email-domain",
     Shape::Text("DOMAIN", "example.invalid"),
@@ -105,13 +114,20 @@ impl Plan {
         self.text(setting).map(|name| Encoding::named(name.as_bytes()).ok_or_else(|| unknown(name))).transpose()
     }
 
-    /// Reads a plan file. An authors file that it names is relative to it.
+    /// Reads a plan file. The files that it names are relative to it.
     pub(super) fn read(path: &Path, known: &[Setting]) -> Result<Self> {
         let mut plan = Self::parse(&std::fs::read(path).at_path(path)?, known).at_path(path)?;
-        for file in plan.0.get_mut(AUTHORS.key).into_iter().flatten() {
-            *file = crate::files::folder_of(path).join(&file).to_string_lossy().into_owned();
-        }
+        plan.resolve_files(crate::files::folder_of(path), known);
         Ok(plan)
+    }
+
+    /// Takes the files that it names as relative to `folder`.
+    pub(super) fn resolve_files(&mut self, folder: &Path, known: &[Setting]) {
+        for setting in known.iter().filter(|setting| setting.names_files) {
+            for file in self.0.get_mut(setting.key).into_iter().flatten() {
+                *file = folder.join(&file).to_string_lossy().into_owned();
+            }
+        }
     }
 
     fn parse(saved: &[u8], known: &[Setting]) -> Result<Self> {

@@ -90,6 +90,7 @@ impl State {
     /// With a copy of the authors, so that `verify` needs neither of the user's files.
     pub fn save_plan(&self, plan: &Plan, authors: &Authors, known: &[Setting]) -> Result<()> {
         let mut plan = plan.clone();
+        plan.resolve_files(&std::env::current_dir()?, known);
         if plan.flag(AUTHORS) {
             self.write("authors.txt", |out| out.write_all(authors.to_file().as_bytes()))?;
             plan.set(AUTHORS.key, vec!["authors.txt".into()]);

@@ -1,0 +1,145 @@
+//! A ref for every branch, bookmark, head and tag.
+
+use std::collections::BTreeMap;
+
+use bstr::{BString, ByteSlice};
+use foldhash::HashSet;
+use git_ferry_core::convert::{Class, HistoryWriter, RefKind, Topic};
+use git_ferry_core::object::{Kind, Objects};
+use git_ferry_core::{Error, Result, excerpt, printable};
+
+use super::commits::Commit;
+use super::heads::Graph;
+use super::tags::{Tags, tags_in, take_newer};
+use crate::hg::changeset::{Changelog, DEFAULT_BRANCH};
+use crate::hg::journal::Journal;
+use crate::hg::node::Node;
+use crate::hg::read::Marks;
+use crate::hg::selection::{Fate, Selection};
+use crate::hg::settings::MAIN;
+
+/// The bookmark that a clone checks out.
+const MAIN_BOOKMARK: &[u8] = b"@";
+
+const FURTHER_HEAD: Topic =
+    Topic::new("hg-further-head", Class::Renaming, "further heads of a branch, named after where their line starts");
+const CLOSED: Topic = Topic::new("hg-closed-head", Class::Warning, "closed heads, which are ordinary branches now");
+const DANGLING: Topic =
+    Topic::new("hg-dangling-name", Class::Loss, "tags and bookmarks on changesets that are absent or not converted");
+const LOCAL_TAG: Topic = Topic::new("hg-local-tag", Class::Warning, "local tags, which are ordinary tags now");
+const MALFORMED_TAG: Topic = Topic::new("hg-malformed-tag", Class::Loss, "lines of .hgtags that are no tags");
+
+pub(super) struct Refs<'a> {
+    changelog: &'a Changelog,
+    selection: &'a Selection,
+    commits: &'a BTreeMap<usize, Commit>,
+    shown: Graph<'a>,
+}
+
+impl<'a> Refs<'a> {
+    pub fn new(changelog: &'a Changelog, selection: &'a Selection, commits: &'a BTreeMap<usize, Commit>) -> Self {
+        let shown = commits.keys().copied().filter(|&number| selection.0[number] == Fate::Shown);
+        Self { changelog, selection, commits, shown: Graph::new(&changelog.changesets, shown.collect()) }
+    }
+
+    pub fn write(&self, marks: &Marks, journal: &Journal, writer: &mut HistoryWriter<'_>) -> Result<()> {
+        self.branches(marks, writer)?;
+        let tags = self.tags(marks, journal, writer)?;
+        for (name, number) in self.placed(tags.iter().map(|(name, tag)| (name, tag.node)), writer) {
+            writer.add_ref(RefKind::Tag, name, self.commits[&number].id);
+        }
+        let all = Graph::new(&self.changelog.changesets, self.commits.keys().copied().collect());
+        for head in all.heads().filter(|&head| self.selection.0[head] == Fate::Withdrawn) {
+            let name = self.changelog.changesets[head].node.to_string();
+            writer.add_ref(RefKind::Deleted, name.as_bytes(), self.commits[&head].id);
+        }
+        Ok(())
+    }
+
+    fn shown_number(&self, node: Node) -> Option<usize> {
+        self.changelog.number(node).filter(|&number| self.selection.0[number] == Fate::Shown)
+    }
+
+    fn placed<'n>(
+        &self,
+        names: impl Iterator<Item = (&'n BString, Node)>,
+        writer: &mut HistoryWriter<'_>,
+    ) -> Vec<(&'n [u8], usize)> {
+        let place = |(name, node): (&'n BString, Node)| {
+            let number = self.shown_number(node.if_any()?);
+            if number.is_none() {
+                writer.report().note(DANGLING, format!("{} on {}", printable(name), node.short()));
+            }
+            Some((&name[..], number?))
+        };
+        names.filter_map(place).collect()
+    }
+
+    fn branches(&self, marks: &Marks, writer: &mut HistoryWriter<'_>) -> Result<()> {
+        let branches = self.shown.branches();
+        let bookmarks = self.placed(marks.bookmarks.iter().map(|(name, node)| (name, *node)), writer);
+        let tips = branches.iter().filter_map(|(name, heads)| Some((*name, *heads.last()?)));
+        let mut names: Vec<(BString, usize)> =
+            tips.chain(bookmarks).map(|(name, number)| (name.into(), number)).collect();
+        let named: HashSet<usize> = names.iter().map(|(_, number)| *number).collect();
+        for (branch, head) in branches.iter().flat_map(|(branch, heads)| heads.iter().map(move |head| (branch, *head)))
+        {
+            let changeset = &self.changelog.changesets[head];
+            if !named.contains(&head) {
+                let name = [branch, &b"-"[..], self.shown.start_of_line(head).node.short().as_bytes()].concat();
+                writer.report().note(FURTHER_HEAD, format!("{} becomes {}", changeset.node.short(), printable(&name)));
+                names.push((name.into(), head));
+            }
+            if changeset.closes_branch() {
+                writer.report().note(CLOSED, format!("{} of {}", changeset.node.short(), printable(branch)));
+            }
+        }
+        let Some(main) = self.main_among(&names, writer)? else { return Ok(()) };
+        let (name, main) = names.remove(main);
+        writer.report().source.push(format!("the main line is {}", printable(&name)));
+        writer.add_ref(RefKind::Main, b"", self.commits[&main].id);
+        let mut made = HashSet::from_iter([(name.as_bstr(), main), (b"main".as_bstr(), main)]);
+        for (name, number) in names.iter().filter(|(name, number)| made.insert((name.as_bstr(), *number))) {
+            writer.add_ref(RefKind::Branch, name, self.commits[number].id);
+        }
+        Ok(())
+    }
+
+    /// Its place among `names`, if there is any history.
+    fn main_among(&self, names: &[(BString, usize)], writer: &HistoryWriter<'_>) -> Result<Option<usize>> {
+        let find = |wanted: &[u8]| names.iter().position(|(name, _)| name == wanted);
+        if let Some(wanted) = writer.plan().text(MAIN) {
+            let all = bstr::join(", ", names.iter().take(20).map(|(name, _)| name));
+            let unknown = || Error::usage(format!("main is '{}', which is no branch or bookmark", printable(wanted)));
+            return find(wanted.as_bytes())
+                .map(Some)
+                .ok_or_else(|| unknown().with_hint(format!("there are: {}", printable(all))));
+        }
+        let branches = self.commits.keys().map(|&number| self.changelog.changesets[number].branch());
+        Ok([MAIN_BOOKMARK, DEFAULT_BRANCH].into_iter().chain(branches).find_map(find))
+    }
+
+    fn tags(&self, marks: &Marks, journal: &Journal, writer: &mut HistoryWriter<'_>) -> Result<Tags> {
+        let (mut tags, mut read, mut malformed) = (Tags::new(), HashSet::default(), BTreeMap::new());
+        for head in self.shown.heads() {
+            if let Some(file) = self.commits[&head].tags.filter(|&file| read.insert(file)) {
+                let mut note = |line: &[u8]| _ = malformed.entry(excerpt(line)).or_insert(head);
+                take_newer(
+                    &mut tags,
+                    tags_in(&writer.objects().read(journal.content(file)?.blob, Kind::Blob)?, &mut note),
+                );
+            }
+        }
+        for (line, head) in malformed {
+            writer.report().note(MALFORMED_TAG, format!("{}: {line}", self.changelog.changesets[head].node.short()));
+        }
+        let mut local = tags_in(&marks.local_tags, &mut |_| {});
+        local.retain(|_, tag| tag.node == Node::NULL || self.changelog.number(tag.node).is_some());
+        let standing = local.iter().filter(|(_, tag)| tag.node != Node::NULL);
+        standing.for_each(|(name, _)| writer.report().note(LOCAL_TAG, printable(name)));
+        take_newer(&mut tags, local);
+        // This name always means the newest changeset.
+        tags.remove(b"tip".as_bstr());
+        Ok(tags)
+    }
+}

@@ -1,0 +1,215 @@
+//! Bundle files. Their revisions are unpacked into a scratch file, since they are not needed in the order they come.
+
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::ops::Range;
+use std::sync::Arc;
+
+use bstr::{BString, ByteSlice};
+use git_ferry_core::convert::{Class, HistoryWriter, Source, Topic};
+use git_ferry_core::progress::{Progress, Unit};
+use git_ferry_core::{AtPath, Error, Mapped, Result, excerpt, printable};
+
+use super::fields::{Fields, cut_short};
+use super::requirements::Requirements;
+use super::{Logs, Marks, Phase, Repository, changegroup, stream_clone};
+
+const UNKNOWN_PART: Topic = Topic::new("hg-bundle-part", Class::Loss, "optional parts of the bundle that are unknown");
+const LARGEST_LIST: u64 = 1 << 30;
+/// Parts that hold only caches or the talk between a client and a server.
+const WITHOUT_HISTORY: [&str; 7] = ["cache:", "check:", "hgtagsfnodes", "output", "pushvars", "reply", "listkeys"];
+
+pub(super) fn recognises(start: &[u8]) -> bool {
+    ["HG10", "HG20", "HGS1"].iter().any(|magic| start.starts_with_str(magic))
+}
+
+pub(super) fn open(source: Source, writer: &mut HistoryWriter<'_>) -> Result<(Repository, String)> {
+    let folder = writer.scratch_folder();
+    let file = BufWriter::with_capacity(256 << 10, tempfile::tempfile_in(folder).at_path(folder)?);
+    let mut spool = Spool { file, len: 0, progress: writer.progress() };
+    spool.progress.begin("Unpacking the bundle", None, Unit::Bytes);
+    let (mut input, mut parts) = (source.into_reader()?, Parts::default());
+    let magic = exactly(&mut input, 4)?;
+    let logs = match &magic[..] {
+        b"HG10" => {
+            let compression = exactly(&mut input, 2)?;
+            // These two letters are also the start of the bzip2 stream.
+            let shared = if compression == b"BZ" { &b"BZ"[..] } else { b"" };
+            let within = spool.take(&mut decompressed(&compression, shared.chain(input))?)?;
+            Logs::Bundled(changegroup::parse(&spool.finish()?, &[(1, within)])?)
+        }
+        b"HGS1" => {
+            spool.take(&mut decompressed(&exactly(&mut input, 2)?, input)?)?;
+            Logs::Store(stream_clone::first_version(spool.finish()?)?)
+        }
+        b"HG20" => {
+            let parameters = number(&mut input).and_then(|len| exactly(&mut input, len))?;
+            let mut input = BufReader::new(decompressed(compression_in(&parameters)?, input)?);
+            while let len @ 1.. = number(&mut input)? {
+                let part = Part::parse(&exactly(&mut input, len)?)?;
+                let read = parts.read(&part, &mut Payload { input: &mut input, left: Some(0) }, &mut spool);
+                read.map_err(|error| error.at(format!("part '{}'", printable(&part.name))))?;
+            }
+            // The checksum of the compression comes last.
+            io::copy(&mut input, &mut io::sink())?;
+            parts.logs(spool.finish()?)?
+        }
+        _ => return Err(Error::invalid(format!("this is no Mercurial bundle: it starts with '{}'", excerpt(&magic)))),
+    };
+    parts.unknown.iter().for_each(|name| writer.report().note(UNKNOWN_PART, printable(name)));
+    let repository = Repository { logs, marks: parts.marks, large_folders: Vec::new() };
+    Ok((repository, format!("a Mercurial bundle: {}", printable(magic))))
+}
+
+fn exactly(input: &mut dyn Read, len: u32) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if input.take(len.into()).read_to_end(&mut bytes)? == len as usize { Ok(bytes) } else { Err(cut_short()) }
+}
+
+fn number(input: &mut dyn Read) -> Result<u32> {
+    Ok(Fields(&exactly(input, 4)?).number(4)? as u32)
+}
+
+fn decompressed<'a>(compression: &[u8], input: impl Read + 'a) -> Result<Box<dyn Read + 'a>> {
+    Ok(match compression {
+        b"UN" => Box::new(input),
+        b"GZ" => Box::new(flate2::read::ZlibDecoder::new(input)),
+        b"BZ" => Box::new(bzip2::read::BzDecoder::new(input)),
+        b"ZS" => Box::new(zstd::Decoder::new(input)?),
+        _ => return Err(Error::refused(format!("unknown compression '{}'", excerpt(compression)))),
+    })
+}
+
+/// A parameter that starts with a capital must be understood.
+fn compression_in(parameters: &[u8]) -> Result<&[u8]> {
+    parameters.split_str(" ").try_fold(&b"UN"[..], |found, parameter| match parameter.split_once_str("=") {
+        Some((name, value)) if name.eq_ignore_ascii_case(b"compression") => Ok(value),
+        _ if parameter.first().is_some_and(u8::is_ascii_uppercase) => {
+            Err(Error::refused(format!("this bundle needs '{}', which is not supported", excerpt(parameter))))
+        }
+        _ => Ok(found),
+    })
+}
+
+struct Spool<'a> {
+    file: BufWriter<File>,
+    len: usize,
+    progress: &'a dyn Progress,
+}
+
+impl Spool<'_> {
+    fn take(&mut self, input: &mut dyn Read) -> Result<Range<usize>> {
+        let start = self.len;
+        while let copied @ 1.. = io::copy(&mut input.take(1 << 20), &mut self.file)? {
+            self.len += copied as usize;
+            self.progress.advance(copied);
+        }
+        Ok(start..self.len)
+    }
+
+    fn finish(mut self) -> Result<Arc<Mapped>> {
+        self.file.flush()?;
+        Ok(Arc::new(Mapped::of(self.file.get_ref())?))
+    }
+}
+
+/// The content of a part, without its frames.
+struct Payload<'a> {
+    input: &'a mut dyn Read,
+    /// Of this frame. `None` after the last.
+    left: Option<u32>,
+}
+
+impl Read for Payload<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        if self.left == Some(0) {
+            self.left = match number(self.input).map_err(io::Error::other)? {
+                0 => None,
+                u32::MAX => return Err(io::Error::other(Error::invalid("whoever wrote it broke off with an error"))),
+                len => Some(len),
+            };
+        }
+        let Some(left) = self.left.as_mut().filter(|_| !out.is_empty()) else { return Ok(0) };
+        let read = self.input.take(u64::from(*left)).read(out)?;
+        *left -= read as u32;
+        if read == 0 { Err(io::Error::other(cut_short())) } else { Ok(read) }
+    }
+}
+
+struct Part {
+    /// With a capital in it, the part must be understood.
+    name: BString,
+    parameters: Vec<(BString, BString)>,
+}
+
+impl Part {
+    fn parse(header: &[u8]) -> Result<Self> {
+        let mut fields = Fields(header);
+        let (name, _id, count) = (fields.counted(1)?, fields.number(4)?, fields.number(1)? + fields.number(1)?);
+        let lengths = fields.bytes(2 * count)?.chunks(2);
+        let pairs = lengths.map(|len| Ok((fields.bytes(len[0].into())?.into(), fields.bytes(len[1].into())?.into())));
+        Ok(Self { name: name.into(), parameters: pairs.collect::<Result<_>>()? })
+    }
+
+    fn parameter(&self, key: &str) -> Option<&[u8]> {
+        self.parameters.iter().find(|(name, _)| name == key).map(|(_, value)| &value[..])
+    }
+}
+
+#[derive(Default)]
+struct Parts {
+    changegroups: Vec<(u8, Range<usize>)>,
+    stream: Option<Range<usize>>,
+    marks: Marks,
+    unknown: Vec<BString>,
+}
+
+impl Parts {
+    fn read(&mut self, part: &Part, payload: &mut dyn Read, spool: &mut Spool<'_>) -> Result<()> {
+        let mut whole = || {
+            let mut bytes = Vec::new();
+            (&mut *payload).take(LARGEST_LIST).read_to_end(&mut bytes)?;
+            if bytes.len() as u64 == LARGEST_LIST { Err(Error::refused("it is larger than 1 GiB")) } else { Ok(bytes) }
+        };
+        let is_about_bookmarks = part.parameter("namespace") == Some(b"bookmarks");
+        match &part.name.to_ascii_lowercase()[..] {
+            b"changegroup" => {
+                let version = match part.parameter("version").unwrap_or(b"01") {
+                    [b'0', digit @ b'1'..=b'3'] => digit - b'0',
+                    other => return Err(Error::refused(format!("version '{}' is not supported", excerpt(other)))),
+                };
+                let phase = part.parameter("targetphase").and_then(|phase| phase.to_str().ok()?.parse().ok());
+                self.marks.usual_phase = phase.map_or(Phase::Draft, Phase::numbered).max(self.marks.usual_phase);
+                self.changegroups.push((version, spool.take(payload)?));
+            }
+            b"stream2" => {
+                let requirements = part.parameter("requirements").unwrap_or_default().replace("%2C", ",");
+                Requirements::default().add(requirements.split_str(","))?;
+                self.stream = Some(spool.take(payload)?);
+            }
+            b"bookmarks" => self.marks.add_bookmark_records(&whole()?)?,
+            b"listkeys" if is_about_bookmarks => self.marks.add_bookmark_keys(&whole()?)?,
+            b"pushkey" => {
+                if let (true, Some(name), Some(node @ [_, ..])) =
+                    (is_about_bookmarks, part.parameter("key"), part.parameter("new"))
+                {
+                    self.marks.add_bookmark_keys(&[name, b"\t", node].concat())?;
+                }
+            }
+            b"phase-heads" => self.marks.add_phase_heads(&whole()?)?,
+            b"obsmarkers" => self.marks.add_markers(&whole()?)?,
+            name if WITHOUT_HISTORY.iter().any(|start| name.starts_with_str(start)) => {}
+            name if name == part.name => self.unknown.push(name.into()),
+            _ => return Err(Error::refused("this part must be understood, but is not supported")),
+        }
+        Ok(io::copy(payload, &mut io::sink()).map(drop)?)
+    }
+
+    fn logs(&mut self, data: Arc<Mapped>) -> Result<Logs> {
+        match self.stream.take() {
+            None => changegroup::parse(&data, &self.changegroups).map(Logs::Bundled),
+            Some(_) if !self.changegroups.is_empty() => Err(Error::refused("it has both a stream and a changegroup")),
+            Some(within) => stream_clone::second_version(data, within, &mut self.marks).map(Logs::Store),
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Branches, heads, tags, people and paths.
+
+use super::*;
+
+#[test]
+#[ignore = "needs Mercurial"]
+fn a_further_head_keeps_its_name_as_it_grows() {
+    let (source, place) = repository("");
+    source
+        .hg_all("put a=0; put a=1; put --parent 0 a=2; put --parent 1 a=3; put --extra branch=old --extra close=1 a=4");
+    let name = format!("default-{:.12}", source.node("2"));
+    let (git, report) = converted(&place, "source", "out.git", "");
+    let expected = |nodes: [&str; 3]| {
+        Vec::from_iter([&name, "main", "old"].iter().zip(nodes).map(|(name, it)| format!("{name} {}", source.node(it))))
+    };
+    assert_eq!(named(&git, "heads"), expected(["2", "3", "4"]));
+    assert!(places(&report, "hg-closed-head").ends_with(" of old"));
+    source.hg_all("put --parent 2 --extra close=1 a=5");
+    converted(&place, "source", "out.git", "");
+    assert_eq!(named(&git, "heads"), expected(["5", "3", "4"]));
+}
+
+#[test]
+#[ignore = "needs Mercurial"]
+fn the_main_line_is_the_one_that_a_clone_gets_or_the_one_that_is_named() {
+    let (source, place) = repository("");
+    source.hg_all("put --extra branch=trunk a=0; put --extra branch=other a=1");
+    let main = |options: &str| converted(&place, "source", "out.git", options).0.show("main:a");
+    assert_eq!(main(""), "0");
+    source.hg_all("put a=2; put a=3; bookmark -r 1 main");
+    assert_eq!(main(""), "3");
+    source.hg("bookmark -r 2 @");
+    assert_eq!([main(""), main("--main other"), place.at("out.git").show("default:a")], ["2", "1", "3"]);
+    place.ferry("convert source out.git --main absent").fails(2, "there are: default, other, trunk");
+}
+
+#[test]
+#[ignore = "needs Mercurial"]
+fn odd_tags_are_reported() {
+    let (source, place) = repository("");
+    source.hg_all("put a=0; update -q; tag --local -r 0 local; tag -r 0 two_words; tag -r 0 gone; tag --remove gone");
+    source.write(
+        ".hgtags",
+        [source.read(".hgtags"), format!("<<<<<<< local\r\n{} absent\r\n", "1".repeat(40)).into()].concat(),
+    );
+    source.hg("commit -m conflict");
+    let (git, report) = converted(&place, "source", "out.git", "");
+    assert_eq!(git.git("tag").text(), "local\ntwo_words");
+    for (code, place) in
+        [("hg-local-tag", "local"), ("hg-malformed-tag", "<<<<<<<"), ("hg-dangling-name", "absent on 1111")]
+    {
+        assert!(places(&report, code).contains(place), "{code}");
+    }
+}
+
+#[test]
+#[ignore = "needs Mercurial"]
+fn committers_dates_and_twins() {
+    let (source, place) = repository("");
+    source.hg("put --extra committer=Other_<other@example.invalid>_1600000000_-7200 --extra source=x a=0");
+    source.hg_all("put --extra committer=Third_<third@example.invalid> a=1; put --extra branch=one; put --parent 1 --extra branch=two");
+    source.write("a", "early");
+    source.hg_all("update -qC 1; rm a; commit -u <<odd -d -86400_12345 -m early");
+    let (git, report) = converted(&place, "source", "out.git", "");
+    assert_equal(&git, &source);
+    let expected = "odd 0 -0325,odd 0 -0325\ntester 1500000000 +0000,Third 1500000000 +0000\ntester 1500000000 +0000,Other 1600000000 +0200";
+    assert_eq!(git.run("git", &["log", "--date=raw", "--format=%an %ad,%cn %cd"], b"").text(), expected);
+    assert_eq!(places(&report, "twin-revision"), source.node("3"));
+    assert!(places(&report, "hg-extra").starts_with("source: ") && codes(&report).contains(&"hg-rounded-date"));
+}
+
+#[test]
+#[ignore = "needs Mercurial"]
+fn paths_that_git_cannot_hold_are_reported_and_wait_for_their_place() {
+    let (source, place) = repository("");
+    source.hg_all("put both=file .git/config=x .git/HEAD=x; put both/below=1; put both=changed; put both/below; put both both/again=2");
+    let (git, report) = converted(&place, "source", "out", "");
+    let files = ["main~4", "main~3", "main~2", "main~", "main"].map(|revision| git.files(revision));
+    assert_eq!(files, ["both", "both/below", "both/below", "both", "both/again"]);
+    assert_eq!(git.show("main~:both"), "changed");
+    assert_eq!(["forbidden-path", "path-clash"].map(|code| places(&report, code).lines().count()), [1, 2]);
+}

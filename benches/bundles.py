@@ -21,7 +21,10 @@ def compare_creates(bench: Bench, name: str, repository: Path, *revisions: str) 
 def rows(bench: Bench) -> None:
     source, theirs, ours = (bench.scratch / name for name in ("source", "theirs", "ours"))
     run("git", "-C", source, "fetch", "-q", "--tags", bench.origin, "+refs/heads/*:refs/heads/*")
-    run("git", "-C", source, "repack", "-adq")
+    run("git", "-C", source, "repack", "-adq", "--write-bitmap-index")
+    compare_creates(bench, "create from a pack with bitmaps", source, "--all")
+    for bitmap in source.glob("objects/pack/*.bitmap"):
+        bitmap.unlink()
     compare_creates(bench, "create of the last 200 commits", source, "master~200..master")
     compare_creates(bench, "create from a repository with more refs", bench.origin, "--branches", "--tags")
     gits_bundle, our_bundle = compare_creates(bench, "create", source, "--all")
@@ -31,7 +34,7 @@ def rows(bench: Bench) -> None:
     ]
     time_row("unbundle", *costs)
     expect(objects(ours) == objects(theirs), "the unbundled objects")
-    run("git", "clone", "-q", "--mirror", our_bundle, bench.vacant("clone"))
+    run("git", "-c", "init.defaultBranch=master", "clone", "-q", "--mirror", our_bundle, bench.vacant("clone"))
     expect(refs(bench.scratch / "clone") == refs(source), "Git's clone of our bundle")
     shuttle_rows(bench, source, "32M")
 

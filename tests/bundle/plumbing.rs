@@ -188,3 +188,33 @@ fn convert_goes_through_a_bundle_and_keeps_every_id() {
     place.ferry_with("convert - files", near.git("bundle create - --all").bytes()).ok();
     assert_eq!((place.read("files/second"), place.at("files").refs()), (b"text\n".into(), near.refs()));
 }
+
+#[test]
+fn a_pack_that_its_bitmaps_show_to_be_wanted_is_copied_whole() {
+    let place = Place::new();
+    let near = sender(&place);
+    (0..130).for_each(|number| commit(&near, "growing", noise(2, 500 + number)));
+    near.git("repack -adbq").ok();
+    let path = near.list(".git/objects/pack", ".pack").remove(0);
+    let pack = near.read(&path);
+    let is_copied = |number: usize, revisions: &str| {
+        near.ferry(&format!("bundle create ../ours.bundle {revisions}")).ok();
+        near.git(&format!("bundle create -q ../theirs.bundle {revisions}")).ok();
+        let [ours, theirs] = ["ours", "theirs"].map(|name| {
+            place.git(&format!("clone -q --mirror {name}.bundle {name}{number}")).ok();
+            let clone = place.at(&format!("{name}{number}"));
+            clone.assert_sound();
+            (clone.refs(), clone.git("cat-file --batch-all-objects --batch-check").text())
+        });
+        assert_eq!(ours, theirs);
+        bstr::ByteSlice::contains_str(&place.read("ours.bundle")[..], &pack[12..pack.len() - 20])
+    };
+    assert!(is_copied(0, "--all") && !is_copied(1, "main"));
+    commit(&near, "first", [noise(1, 20_000), vec![1]].concat());
+    commit(&near, "first", noise(1, 20_000));
+    near.git("tag -m later v2 main~50").ok();
+    assert!(is_copied(2, "--all"));
+    assert!(place.read("ours.bundle").len() < pack.len() + 3000);
+    flip(&near, &path, pack.len() - 100);
+    near.ferry("bundle create ../damaged.bundle --all").fails(128, "pack");
+}

@@ -1,9 +1,11 @@
 //! The pack format: entries, indexes, and reading objects out of a pack.
 
+mod bitmap;
 mod entry;
 mod index;
 mod reader;
 
+pub(crate) use bitmap::Bitmaps;
 pub(crate) use entry::{EntryHeader, Form};
 pub(crate) use index::{IndexEntry, encode_index};
 pub(crate) use reader::{BaseCache, Pack};

@@ -76,6 +76,15 @@ impl Selection {
         Self { max_parents: Some(1), ..self }
     }
 
+    /// Whether it is all that its tips reach.
+    pub(crate) fn is_unlimited(&self) -> bool {
+        let limits = (self.max_count, self.skip, self.since, self.until, self.min_parents, self.max_parents);
+        limits == Default::default()
+            && !self.first_parent
+            && self.paths.is_none()
+            && self.tips.iter().all(|tip| !tip.is_excluded)
+    }
+
     /// Whether the number of commits is limited.
     pub fn is_counted(&self) -> bool {
         self.max_count.is_some()

@@ -2,9 +2,9 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::Filter;
 use super::filter::Sieve;
 use super::novelty::{self, Comparison, Item};
+use super::{Filter, WholePack};
 use crate::error::{Error, Result};
 use crate::id::ObjectId;
 use crate::object::{Commit, Kind, Objects, Tag};
@@ -22,6 +22,8 @@ pub struct Contents {
     pub prerequisites: Vec<ObjectId>,
     /// The commits of submodules that the new trees name.
     pub submodule_commits: Vec<ObjectId>,
+    /// It goes in front of the items.
+    pub(super) whole_pack: Option<WholePack>,
 }
 
 impl Contents {
@@ -60,7 +62,7 @@ impl Contents {
         let submodule_commits = files.extract_if(.., |item| item.kind == Kind::Commit).map(|item| item.id).collect();
 
         let (items, positions) = (Vec::new(), HashMap::default());
-        let mut contents = Self { items, positions, edge, prerequisites, submodule_commits };
+        let mut contents = Self { items, positions, edge, prerequisites, submodule_commits, whole_pack: None };
         contents.positions.reserve(steps.len() + files.len());
         contents.items.reserve(steps.len() + files.len() + named.len());
         for item in commits.chain(named).chain(files.into_iter().rev()) {
@@ -70,6 +72,14 @@ impl Contents {
             });
         }
         Ok(contents)
+    }
+
+    /// For contents that were found by leaving out the frontier of `pack`: adds that pack, and so needs nothing else.
+    pub fn complete_with(&mut self, pack: WholePack) {
+        self.edge.extend(self.items.extract_if(.., |item| pack.has(item.id)).map(|item| (item.id, item)));
+        self.positions = self.items.iter().map(|item| item.id).zip(0..).collect();
+        self.prerequisites.clear();
+        self.whole_pack = Some(pack);
     }
 
     pub fn objects(&self) -> u64 {

@@ -9,7 +9,7 @@ use git_ferry_core::object::{Ident, Kind, Objects, Tag};
 use git_ferry_core::program::Console;
 use git_ferry_core::progress::{Percentages, Progress};
 use git_ferry_core::revision::{History, Selection, Tip, Walk};
-use git_ferry_core::transfer::Filter;
+use git_ferry_core::transfer::{Filter, WholePack};
 use git_ferry_core::{AtPath, Error, ObjectId, OpenOptions, Repository, Result, files, path_from_bytes, printable};
 
 use super::draft::Draft;
@@ -40,8 +40,11 @@ fn run(open: &OpenOptions, Parsed { flags, operands, .. }: Parsed, console: &mut
     if selection.paths.is_some() {
         return Err(Error::usage("a bundle holds whole commits, so it cannot be limited to paths"));
     }
-    let steps = Walk::new(&history, &selection, |_| true)?.steps(|_| false)?;
-    let refs = refs_of(&history, &selection, &steps.iter().map(|step| step.id).collect(), console)?;
+    let (filter, mut walked) = (filter_of(&flags)?, selection.clone());
+    let whole_pack = filter.is_none().then(|| WholePack::take_from(&mut walked, repo.store())).flatten();
+    let steps = Walk::new(&history, &walked, |_| true)?.steps(|_| false)?;
+    let commits: HashSet<ObjectId> = steps.iter().map(|step| step.id).collect();
+    let refs = refs_of(&history, &selection, &|id| whole_pack.is_some() || commits.contains(&id), console)?;
     if refs.is_empty() {
         return Err(
             Error::refused("Refusing to create empty bundle.").with_hint("name a branch or a tag, or give --all")
@@ -50,8 +53,11 @@ fn run(open: &OpenOptions, Parsed { flags, operands, .. }: Parsed, console: &mut
     let (meter, is_shown) = (Percentages::default(), shows_progress(&flags));
     let progress: &dyn Progress = if is_shown { &meter } else { &() };
     let had = selection.tips.iter().filter(|tip| tip.is_excluded).map(|tip| tip.id).collect();
-    let mut draft = Draft::new(&history, refs, &steps, &had, filter_of(&flags)?, progress)?;
-    draft.require_unreached()?;
+    let mut draft = Draft::new(&history, refs, &steps, &had, filter, progress)?;
+    match whole_pack {
+        Some(pack) => draft.complete_with(pack),
+        None => draft.require_unreached()?,
+    }
     if let Some(flag) = flags.iter().rfind(|flag| flag.name == "version") {
         draft.header.is_version_3 = match flag.number::<i32>()? {
             3 => true,
@@ -88,7 +94,7 @@ fn filter_of(flags: &[Given]) -> Result<Option<Filter>> {
 fn refs_of(
     history: &History<'_>,
     selection: &Selection,
-    commits: &HashSet<ObjectId>,
+    is_bundled: &dyn Fn(ObjectId) -> bool,
     console: &mut Console<'_>,
 ) -> Result<Vec<(BString, ObjectId)>> {
     let (mut refs, mut names) = (Vec::new(), HashSet::default());
@@ -114,7 +120,7 @@ fn refs_of(
             continue;
         }
         let is_listed = match history.store().kind(*id)? {
-            Kind::Commit => commits.contains(id),
+            Kind::Commit => is_bundled(*id),
             Kind::Tag => {
                 let data = history.store().read(*id, Kind::Tag)?;
                 Tag::parse(&data, id.hash_kind())?

@@ -9,7 +9,7 @@ use git_ferry_core::mail::message::title_and_body;
 use git_ferry_core::object::{Commit, Kind, Objects};
 use git_ferry_core::progress::Progress;
 use git_ferry_core::revision::{History, Selection, Step, Walk};
-use git_ferry_core::transfer::{Contents, Filter, write_pack};
+use git_ferry_core::transfer::{Contents, Filter, WholePack, write_pack};
 use git_ferry_core::{ObjectId, Result};
 
 pub struct Draft<'a> {
@@ -46,6 +46,11 @@ impl<'a> Draft<'a> {
         let steps = commits_between(history, had.iter().copied(), refs.iter().map(|(_, id)| *id))?;
         let mut draft = Self::new(history, refs, &steps, had, None, progress)?;
         draft.require_unreached().map(|()| (draft, steps.len() as u64))
+    }
+
+    pub fn complete_with(&mut self, pack: WholePack) {
+        self.contents.complete_with(pack);
+        self.header.prerequisites.clear();
     }
 
     fn require(&mut self, commit: ObjectId) -> Result<()> {

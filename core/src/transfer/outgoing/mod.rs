@@ -10,8 +10,8 @@ use flate2::Compression;
 use flate2::write::ZlibEncoder;
 
 use self::reuse::{Packs, Stored};
-use super::Contents;
 use super::contents::explain_gap;
+use super::{Contents, WholePack};
 use crate::checksum::Hashing;
 use crate::error::{Error, Result};
 use crate::id::ObjectId;
@@ -135,7 +135,9 @@ impl Job<'_> {
     fn write(&self, ways: &[Way<'_>], out: &mut dyn Write, progress: &dyn Progress) -> Result<()> {
         progress.begin("Writing objects", Some(ways.len() as u64), Unit::Items);
         let (order, mut out) = (bases_first(ways)?, Hashing::new(out, self.store.hash()));
-        out.write_all(&pack::header(ways.len() as u32))?;
+        let whole_pack = self.contents.whole_pack.as_ref();
+        out.write_all(&pack::header((ways.len() + whole_pack.map_or(0, WholePack::objects)) as u32))?;
+        whole_pack.map_or(Ok(()), |pack| pack.copy_entries(&mut out))?;
         let weight = |&at: &usize| match &ways[at] {
             Way::Copied(stored, _) => stored.len() / 4 + 256,
             Way::Delta(_, Some(_)) => 64,

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::support::cvs::side_by_side;
 use crate::support::{FERRY, Place};
 
 fn cases(kind: &str) -> Vec<PathBuf> {
@@ -39,4 +40,15 @@ fn dumps_and_their_repositories_equal_subversions_checkouts() {
         assert_eq!(place.at("from-in.dump.git").everything(), place.at("from-repo.git").everything());
         place.at("from-repo.git").assert_equals_checkouts(&place.at("repo"), 3);
     }
+}
+
+#[test]
+#[ignore = "needs FERRY_CORPUS and CVS"]
+fn modules_equal_cvss_exports() {
+    side_by_side(cases("cvs"), |case| {
+        println!("{case:?}");
+        let place = Place::with_cvs_root();
+        place.run("cp", &["-r", &format!("{}/.", case.display()), "root/module"], b"").ok();
+        place.converted_module("out.git", "").0.assert_equals_exports(&place);
+    });
 }

@@ -4,6 +4,7 @@ mod bundle;
 mod checkout;
 mod convert;
 mod corpus;
+mod cvs;
 mod exact;
 mod export;
 mod fsck;

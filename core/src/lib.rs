@@ -51,7 +51,7 @@ mod zlib;
 pub use delta::{common_prefix, common_suffix};
 pub use error::{AtPath, Error, ErrorKind, Result, excerpt, printable, printable_path};
 pub use id::{HashKind, ObjectId};
-pub use platform::{Mapped, path_from_bytes};
+pub use platform::{Mapped, is_executable, path_from_bytes};
 pub use repo::{Config, OpenOptions, Repository, Site, expand_home};
 pub use zlib::inflate;
 

@@ -15,6 +15,10 @@ pub fn path_from_bytes(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
 }
 
+pub fn is_executable(file: &fs::Metadata) -> bool {
+    file.mode() & 0o100 != 0
+}
+
 pub(crate) fn read_exact_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
     file.read_exact_at(buffer, offset)
 }

@@ -1,6 +1,7 @@
 //! The formats that git-ferry reads into Git, one folder each.
 
 pub mod bundle;
+mod cvs;
 mod hg;
 pub mod mail;
 pub mod stream;
@@ -9,7 +10,7 @@ mod svn;
 use git_ferry_core::convert::Importer;
 
 /// Every importer, in the order in which they are asked whether they know a source.
-pub const ALL: &[&dyn Importer] = &[&bundle::Bundle, &stream::Stream, &svn::Subversion, &hg::Mercurial];
+pub const ALL: &[&dyn Importer] = &[&bundle::Bundle, &stream::Stream, &svn::Subversion, &hg::Mercurial, &cvs::Cvs];
 
 /// Property tests try the same cases on every run.
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! A folder to run things in, with the clock and the environment pinned.
 
+pub mod cvs;
 pub mod dump;
 pub mod odd_history;
 pub mod project;

@@ -101,7 +101,20 @@ impl<'a> Auditor<'a> {
 
     /// Compares the commit of `source_id` with the source's folder `root`.
     pub fn compare<S: SourceTree>(&mut self, with: &mut Comparison<S>, source_id: &[u8], root: S::Node) -> Result<()> {
-        let Some(&commit) = self.commits.get(source_id) else { return Ok(()) };
+        self.commits.get(source_id).copied().map_or(Ok(()), |commit| self.compare_commit(with, source_id, commit, root))
+    }
+
+    /// The same for a commit that has no source id of its own. If it is absent, other checks say so.
+    pub fn compare_commit<S: SourceTree>(
+        &mut self,
+        with: &mut Comparison<S>,
+        source_id: &[u8],
+        commit: ObjectId,
+        root: S::Node,
+    ) -> Result<()> {
+        if self.store.header(commit)?.is_none() {
+            return Ok(());
+        }
         self.trees += 1;
         let tree = self.store.peel(commit, Some(Kind::Tree))?.0;
         let mut folders = vec![(Vec::new(), root, Some(tree), 0)];

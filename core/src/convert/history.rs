@@ -106,6 +106,8 @@ pub struct HistoryWriter<'a> {
     pub(super) map: RevisionMap,
     pub(super) refs: BTreeMap<BString, Target>,
     pub(super) auditor: Option<Auditor<'a>>,
+    /// That of the repository which is being verified.
+    pub(super) verified_state: Option<State>,
     /// What the converter wants to find again on the next run.
     pub(super) saved_source: Option<Vec<u8>>,
     pub(super) wanted: Vec<WantedRef>,
@@ -136,6 +138,7 @@ impl<'a> HistoryWriter<'a> {
             map: RevisionMap::default(),
             refs: BTreeMap::new(),
             auditor: None,
+            verified_state: None,
             saved_source: None,
             plan,
             progress: job.progress,
@@ -192,6 +195,11 @@ impl<'a> HistoryWriter<'a> {
         let Some(state) = self.state else { return Ok(None) };
         self.editor.writer().set_aside_in(state.spare_objects(self.repo)?);
         state.source()
+    }
+
+    /// What an earlier run saved, for a converter whose result depends on that. `verify` gets it too.
+    pub fn saved_source(&self) -> Result<Option<Vec<u8>>> {
+        self.state.or(self.verified_state.as_ref()).map_or(Ok(None), State::source)
     }
 
     /// The source ids that the destination has commits for already.
@@ -260,14 +268,16 @@ impl<'a> HistoryWriter<'a> {
         (login, ident)
     }
 
-    fn with_source_id(&self, message: &str, source_id: &[u8]) -> String {
-        with_trailer(message, &format!("Source-Id: {}", self.text_fallback.unless_utf8(source_id)))
+    fn with_source_ids(&self, message: &str, source_ids: &[impl AsRef<[u8]>]) -> String {
+        let lines = source_ids.iter().map(|id| format!("Source-Id: {}", self.text_fallback.unless_utf8(id.as_ref())));
+        with_trailer(message, &Vec::from_iter(lines).join("\n"))
     }
 
     /// The login, the identity line and the message.
     fn describe(
         &mut self,
         Description { source_id, author, message, trailer, .. }: Description<'_>,
+        source_ids: &[impl AsRef<[u8]>],
         references: References<'_>,
     ) -> (String, Vec<u8>, String) {
         let (login, ident) = self.identify(author, source_id);
@@ -282,8 +292,8 @@ impl<'a> HistoryWriter<'a> {
         if let Some(trailer) = trailer {
             message = with_trailer(&message, &self.text(trailer, "name", source_id).replace(['\r', '\n', '\0'], " "));
         }
-        if self.plan.text(SOURCE_ID) == Some("trailer") {
-            message = self.with_source_id(&message, source_id);
+        if self.plan.text(SOURCE_ID) == Some("trailer") && !source_ids.is_empty() {
+            message = self.with_source_ids(&message, source_ids);
         }
         if !message.is_empty() && !message.ends_with('\n') {
             message.push('\n');
@@ -299,7 +309,33 @@ impl<'a> HistoryWriter<'a> {
         parents: &[ObjectId],
         references: References<'_>,
     ) -> Result<ObjectId> {
-        let (login, ident, message) = self.describe(about, references);
+        let id = self.write_commit(about, &[about.source_id], tree, parents, references)?;
+        self.map(about.source_id, id);
+        Ok(id)
+    }
+
+    /// Writes a commit that stands for any number of revisions, which the caller enters in the map.
+    ///
+    /// The id in `about` is only its place in the report.
+    pub fn commit_of_many(
+        &mut self,
+        about: Description<'_>,
+        source_ids: &[impl AsRef<[u8]>],
+        tree: ObjectId,
+        parents: &[ObjectId],
+    ) -> Result<ObjectId> {
+        self.write_commit(about, source_ids, tree, parents, &|_| None)
+    }
+
+    fn write_commit(
+        &mut self,
+        about: Description<'_>,
+        source_ids: &[impl AsRef<[u8]>],
+        tree: ObjectId,
+        parents: &[ObjectId],
+        references: References<'_>,
+    ) -> Result<ObjectId> {
+        let (login, ident, message) = self.describe(about, source_ids, references);
         self.people.count_commit(&login);
         let committer = about.committer.map(|stamp| self.identify(stamp, about.source_id).1);
         let hashed = |message: &str| {
@@ -309,12 +345,11 @@ impl<'a> HistoryWriter<'a> {
         };
         let mut commit = hashed(&message);
         if about.needs_own_commit && !self.own_commits.insert(commit.id()) {
-            commit = hashed(&self.with_source_id(&message, about.source_id));
+            commit = hashed(&self.with_source_ids(&message, source_ids));
             self.report.note(TWIN, printable(about.source_id));
         }
         let id = self.editor.writer().write_hashed(commit, &[])?;
         self.last_ident = ident;
-        self.map(about.source_id, id);
         Ok(id)
     }
 
@@ -339,7 +374,7 @@ impl<'a> HistoryWriter<'a> {
         references: References<'_>,
     ) {
         let ((_, tagger, message), name) =
-            (self.describe(about, references), self.text(name, "name", name).into_owned());
+            (self.describe(about, &[about.source_id], references), self.text(name, "name", name).into_owned());
         self.wanted.push(WantedRef { kind, name, commit, annotation: Some((tagger, message)) });
     }
 

@@ -15,6 +15,7 @@ use super::audit::{Auditor, Proof};
 use super::destination::Scratch;
 use super::job::Job;
 use super::plan::PATH_ENCODING;
+use super::state::State;
 use super::{HistoryWriter, RevisionMap, Source};
 use crate::diff::TreeDiff;
 use crate::error::{Result, printable};
@@ -49,6 +50,7 @@ pub(super) fn verify(job: &Job<'_>, source: Source, repo: &Repository) -> Result
     let scratch = Scratch::borrowing(repo, job.open)?;
     let mut history = HistoryWriter::new(scratch.repo(), job, None)?;
     history.auditor = Some(Auditor::new(repo.store(), &stored_map, job.plan.encoding(PATH_ENCODING)?));
+    history.verified_state = State::open(repo)?.filter(|state| state.record.from == job.importer.name());
     job.import(source, &mut history)?;
 
     let mut differences = compare_commits(&history, &stored_map);

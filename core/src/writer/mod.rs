@@ -60,6 +60,10 @@ impl Hashed {
     pub fn id(&self) -> ObjectId {
         self.id
     }
+
+    pub fn size(&self) -> u64 {
+        self.object.data.len() as u64
+    }
 }
 
 #[derive(Clone, Copy)]

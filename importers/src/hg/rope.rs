@@ -10,7 +10,7 @@ use git_ferry_core::common_prefix;
 
 use super::read::delta::{self, Hunk};
 
-const LEAF_BYTES: usize = if cfg!(test) { 8 } else { 1024 };
+const LEAF_BYTES: usize = if cfg!(test) { 8 } else { 4096 };
 const CHILDREN: usize = if cfg!(test) { 2 } else { 12 };
 
 #[derive(Clone)]

@@ -1,0 +1,37 @@
+//! CVS modules, and folders of RCS files.
+//!
+//! CVS keeps a history for each file, and none for the whole. [`read`] stores every revision and gathers the
+//! files into a [`module`]. [`history`] then infers the commits. What it has inferred is kept, and a later run
+//! only adds to it.
+
+mod audit;
+mod history;
+mod module;
+mod read;
+mod settings;
+
+use git_ferry_core::Result;
+use git_ferry_core::convert::{HistoryWriter, Importer, Setting, Source};
+
+pub(crate) struct Cvs;
+
+impl Importer for Cvs {
+    fn name(&self) -> &'static str {
+        "cvs"
+    }
+
+    fn recognises(&self, source: &Source) -> bool {
+        source.folder().is_some_and(read::recognises)
+    }
+
+    fn settings(&self) -> &'static [Setting] {
+        settings::ALL
+    }
+
+    fn import(&self, source: Source, writer: &mut HistoryWriter<'_>) -> Result<()> {
+        let saved = writer.saved_source()?.unwrap_or_default();
+        let mut module = read::read(&source, &saved, writer)?;
+        let tips = history::write(&mut module, &saved, writer)?;
+        audit::audit(&module, &tips, writer)
+    }
+}

@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-from measure import FERRY, Bench, Cost, cost_of_convert, expect, pack_bytes, run, share_row, time_row
+from measure import Bench, Cost, cost_of_convert, expect, result_rows, run, time_row
 
 TAGS = 200
 
@@ -43,10 +43,7 @@ def rows(bench: Bench) -> None:
     blobs = [set(run("git", "-C", it, "ls-tree", "-r", "--object-only", "HEAD").split()) for it in (ours, theirs)]
     expect(len(blobs[0] ^ blobs[1]) < len(blobs[0]) / 10, "the last files, but for the ignore files that the peer rewrites")
     time_row("CVS, against cvs-fast-export and git fast-import", peer, conversion)
-    share_row("`verify`, against the conversion", conversion.seconds, bench.cost(FERRY, "verify", module, ours).seconds, "s")
-    size = pack_bytes(ours)
-    run("git", "-C", ours, "repack", "-adfq")
-    share_row("converted pack, against `repack -adf`", pack_bytes(ours) / 1e6, size / 1e6, "MB")
+    result_rows(bench, module, ours, conversion)
 
 
 def generate(module: Path, files: int) -> None:

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from measure import FERRY, Bench, cost_of_convert, expect, pack_bytes, run, share_row, time_row
+from measure import Bench, cost_of_convert, expect, result_rows, run, time_row
 
 NULL = bytes(20)
 CHANGESETS = 10_000
@@ -28,10 +28,7 @@ def rows(bench: Bench) -> None:
     conversion = cost_of_convert(bench, store, ours.name)
     expect(trees(ours) == trees(theirs), "the converted trees")
     time_row("Mercurial store, against git-cinnabar", peer, conversion)
-    share_row("`verify`, against the conversion", conversion.seconds, bench.cost(FERRY, "verify", store, ours).seconds, "s")
-    size = pack_bytes(ours)
-    run("git", "-C", ours, "repack", "-adfq")
-    share_row("converted pack, against `repack -adf`", pack_bytes(ours) / 1e6, size / 1e6, "MB")
+    result_rows(bench, store, ours, conversion)
 
 
 class Log:

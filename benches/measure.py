@@ -86,3 +86,10 @@ def time_row(name: str, peer: Cost, ours: Cost) -> None:
 
 def share_row(name: str, peer: float, ours: float, unit: str) -> None:
     print(f"| {name} | {peer:.2f} {unit} | {ours:.2f} {unit} | {ours / peer:.2f} of it | |", flush=True)
+
+
+def result_rows(bench: Bench, source: Path, result: Path, conversion: Cost) -> None:
+    share_row("`verify`, against the conversion", conversion.seconds, bench.cost(FERRY, "verify", source, result).seconds, "s")
+    size = pack_bytes(result)
+    run("git", "-C", result, "repack", "-adfq")
+    share_row("converted pack, against `repack -adf`", pack_bytes(result) / 1e6, size / 1e6, "MB")

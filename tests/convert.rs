@@ -119,3 +119,11 @@ fn an_exact_stream_without_head_gets_its_branch_checked_out() {
     place.ferry_with("convert - copy", stream).ok();
     assert_eq!(place.at("copy").git("status --porcelain --branch").text(), "## topic");
 }
+
+#[test]
+fn git_itself_imports_a_converted_stream() {
+    let place = Place::new();
+    let source = place.imported("source", crate::support::commit("main", &crate::support::inline("file", "text")));
+    place.ferry("convert source out.fi").ok();
+    assert_eq!(place.imported("copy", place.read("out.fi")).refs(), source.refs());
+}

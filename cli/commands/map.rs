@@ -50,7 +50,7 @@ impl Arguments {
             Ok(ExitCode::SUCCESS)
         } else {
             Err(Error::missing(format!("not in the map: {}", unknown.join(", ")))
-                .with_hint("give an id as `map` alone lists them, or its end, such as @12"))
+                .with_hint("give an id as `map` alone lists them, or the start of a hash, or for Subversion a revision such as @12"))
         }
     }
 }

@@ -29,6 +29,14 @@ pub(crate) fn decompressor(start: &[u8]) -> Option<Decompressor> {
     })
 }
 
+/// Through gzip, bzip2, xz or zstd, if it starts as one of them does.
+pub fn decompressed(mut input: impl io::BufRead + Send + 'static) -> io::Result<Box<dyn Read + Send>> {
+    match decompressor(input.fill_buf()?) {
+        Some(open) => open(BufReader::new(Box::new(input))),
+        None => Ok(Box::new(input)),
+    }
+}
+
 /// All of a patch or a mailbox, through any compression.
 pub fn read_text(input: &mut dyn Read) -> Result<Vec<u8>> {
     let read = |input: &mut dyn Read| {

@@ -2,15 +2,25 @@
 
 pub mod bundle;
 mod cvs;
+mod fossil;
 mod hg;
 pub mod mail;
+mod releases;
 pub mod stream;
 mod svn;
 
 use git_ferry_core::convert::Importer;
 
 /// Every importer, in the order in which they are asked whether they know a source.
-pub const ALL: &[&dyn Importer] = &[&bundle::Bundle, &stream::Stream, &svn::Subversion, &hg::Mercurial, &cvs::Cvs];
+pub const ALL: &[&dyn Importer] = &[
+    &bundle::Bundle,
+    &stream::Stream,
+    &svn::Subversion,
+    &hg::Mercurial,
+    &fossil::Fossil,
+    &cvs::Cvs,
+    &releases::Releases,
+];
 
 /// Property tests try the same cases on every run.
 #[cfg(test)]

@@ -22,7 +22,7 @@ fn what_changes_underneath_is_reported_and_rewrites_nothing() {
     let said = ["cvs-late-revision", "cvs-moved-symbol", "cvs-deleted-symbol", "cvs-changed-revision"]
         .map(|code| places(&report, code));
     assert_eq!(said, ["late:1.1\nb:1.2", "HEAD\nT", "GONE", "c:1.1"]);
-    assert!(git.refs().contains(&format!("refs/deleted/{}", git.commit_of("a:1.1.2.1"))));
+    assert_eq!(git.id("unnamed-1.1.2"), git.commit_of("a:1.1.2.1"));
 
     let before = git.everything();
     place.converted_module("out.git", "");
@@ -32,7 +32,7 @@ fn what_changes_underneath_is_reported_and_rewrites_nothing() {
 #[test]
 #[ignore = "needs CVS"]
 fn an_edited_message_and_a_removed_file_keep_their_commits_and_verify_says_so() {
-    let place = module(&[("a", "", "1.1 0 one a"), ("b", "", "1.1 0 one a")]);
+    let place = module(&[("a", "", "1.1 0 one a"), ("b", "B:1.1.0.2", "1.1 0 one a, 1.1.2.1 5 side b")]);
     let (git, _) = place.converted_module("out.git", "");
     place.master("a", "", "1.1 0 edited a, 1.2 10 two b");
     place.run("rm", &["root/module/b,v"], b"").ok();
@@ -40,9 +40,25 @@ fn an_edited_message_and_a_removed_file_keep_their_commits_and_verify_says_so() 
     git.assert_equals_exports(&place);
     assert_eq!(
         [git.story("main"), places(&report, "cvs-changed-revision")],
-        ["one:a+b two:a fix-up:b", "a:1.1\nb:1.1"]
+        ["one:a+b two:a fix-up:b", "a:1.1\nb:1.1\nb:1.1.2.1"]
     );
+    assert!(git.refs().contains(&format!("refs/deleted/{}", git.commit_of("b:1.1.2.1"))));
     place.ferry("verify root/module out.git").fails(1, "a:1.1 is not as it was converted");
+}
+
+#[test]
+#[ignore = "needs CVS"]
+fn a_second_run_adds_nothing_however_odd_the_files_are() {
+    let place = module(&[
+        ("RCS/a", "branch=1.1.1", "1.1 0 Initial_revision a, 1.1.1.1 0 import a, 1.2 10 gone -, 1.3 20 again -"),
+        ("CVSROOT/b", "branch=1.1", "1.1 0 one a, 1.2 10 two b"),
+    ]);
+    let (git, _) = place.converted_module("out.git", "");
+    git.assert_equals_exports(&place);
+    assert_eq!(
+        (git.everything(), &git.files("main")[..]),
+        (place.converted_module("out.git", "").0.everything(), "CVSROOT/b RCS/a")
+    );
 }
 
 #[test]

@@ -78,6 +78,7 @@ fn a_root_lists_its_modules_and_a_checkout_names_its_repository() {
 #[ignore = "needs RCS"]
 fn a_folder_of_rcs_files_with_binaries_and_modes() {
     let place = module(&[]);
+    place.run("rmdir", &["root/CVSROOT"], b"").ok();
     let folder = place.at("root/module");
     folder.write("RCS/.keep", "");
     for (number, content) in [&b"@\r\n\0$Id$\xff"[..], b"no end", b""].into_iter().enumerate() {
@@ -113,8 +114,7 @@ fn the_fields_of_cvsnt_and_odd_authors_are_read() {
 #[ignore = "needs CVS"]
 fn keywords_expand_as_in_a_checkout_or_collapse() {
     let place = module(&[]);
-    let text =
-        "$Author$ $Date: old $ $Id$ $Locker$ $RCSfile$$Revision$ $State$ $Other$ $Id: open\n * $Log$ after\n * end\n";
+    let text = "$Author$ $Date: old $ $Id$ $Locker$ $RCSfile$$Revision$ $State$State$ $Other$ $Id: open\n * $Log$ after\n * end\n";
     for mode in ["kv", "k", "v", "o", "b"] {
         let file = rcs_file("", "1.1 0 one TEXT").replace("TEXT\n", text).replace("@one", "@one\n\ntwo");
         place

@@ -23,8 +23,15 @@ struct History {
     imports: usize,
 }
 
+/// Of two commits in one second that share no file, CVS does not record which came first.
+fn next_second() {
+    let into_second = std::time::UNIX_EPOCH.elapsed().unwrap().subsec_millis();
+    std::thread::sleep(std::time::Duration::from_millis((1030 - into_second).into()));
+}
+
 impl History {
     fn import(&mut self) {
+        next_second();
         self.imports += 1;
         let (vendor, message) = (self.place.at("vendor"), format!("import{}", self.imports));
         vendor.write("lib", format!("release {}\n", self.imports));
@@ -49,6 +56,7 @@ impl History {
             added.extend(line.files.insert(path).then_some(path));
         }
         (!added.is_empty()).then(|| copy.cvs(&format!("add {}", added.join(" "))));
+        next_second();
         copy.cvs(&format!("commit -m step{step} {}", Vec::from_iter(paths.clone()).join(" ")));
         line.story += &format!(" step{step}:{}", Vec::from_iter(paths).join("+"));
     }

@@ -33,7 +33,7 @@ fn unnamed_nested_and_half_tagged_branches_get_refs() {
         ("b", "Z:1.1.0.2 A:1.1.0.4 HALF:1.1.0.6 ALIAS:1.1.0.6", "1.1 0 one a, 1.1.6.1 40 half b"),
     ]);
     let stories = ["heads/A", "heads/HALF", "heads/unnamed-1.1.4"].map(|name| git.story(name));
-    assert_eq!(stories, ["one:a+b outer:a inner:a", "one:a+b half:b", "one:a+b fix-up:b lost:a"]);
+    assert_eq!(stories, ["one:a+b outer:a inner:a", "one:a+b half:b", "one:a+b lost:a"]);
     assert_eq!(places(&report, "cvs-tag-and-branch"), "HALF");
 }
 
@@ -54,6 +54,17 @@ fn a_file_is_absent_until_it_is_really_added() {
     assert_eq!(git.story("main"), "one:a trunk:noted later:older latest:tagged");
     assert_eq!(git.story("B"), "one:a work:a born:born noted:noted older:older fix-up:tagged last:a");
     assert_eq!(git.story("EARLY"), "one:a work:a");
+}
+
+#[test]
+#[ignore = "needs CVS"]
+fn a_branch_starts_from_no_later_commit_and_keeps_a_file_that_was_tagged_late() {
+    let (git, _) = converted(&[
+        ("a", "B:1.1.0.2 T:1.1.2.2", "1.1 0 one a, 1.1.2.1 10 work b, 1.1.2.2 30 more c"),
+        ("Attic/b", "", "1.1 0 one a, 1.2 90 later -"),
+        ("c", "B:1.1.0.2 T:1.1", "1.1 20 add a, 1.1.2.1 40 edit b commitid_X;"),
+    ]);
+    assert_eq!((&git.story("B")[..], git.id("T")), ("one:a+b fix-up:b work:a fix-up:c more:a edit:c", git.id("B~")));
 }
 
 #[test]

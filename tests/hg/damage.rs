@@ -22,6 +22,10 @@ fn every_kind_of_node_hash_is_checked() {
         assert!(said.contains(&format!("{name}, revision 0")) && !place.has("out.git"), "{said}");
         source.write(&path, sound);
     }
+    let changelog = source.read(".hg/store/00changelog.i");
+    source.write(".hg/store/00changelog.i", &changelog[..64 + usize::from(changelog[11])]);
+    place.ferry("convert source out.git").fails(1, "the changelog ends after 1 changesets");
+    source.write(".hg/store/00changelog.i", changelog);
     place.run("mv", &["source/.hg/store/data/other.i", "held"], b"").ok();
     place.ferry("convert source out.git").fails(1, "the file other lacks the revision");
 }
@@ -75,8 +79,7 @@ fn any_damage_gives_an_error_or_the_same_commits() {
         place.write(file, bytes);
         let ran = place.ferry(&format!("convert {} {seed}.git", file.split('/').next().unwrap()));
         refusals += ran.code;
-        // A changelog that ends between two entries is a shorter history.
-        assert!(ran.code == 1 || expected.starts_with(&place.at(&format!("{seed}.git")).map()), "seed {seed}: {ran:?}");
+        assert!(ran.code == 1 || expected == place.at(&format!("{seed}.git")).map(), "seed {seed}: {ran:?}");
         place.write(file, sound);
     }
     assert!(refusals > 90, "{refusals}");

@@ -70,7 +70,7 @@ fn every_kind_of_bundle_gives_the_ids_of_its_store() {
     assert_eq!(place.at("piped.git").map(), git.map());
 
     source.hg("bundle --base 5 ../partial.hg");
-    place.ferry("convert partial.hg partial.git").fails(1, "hg bundle --all");
+    place.ferry("convert partial.hg partial.git").fails(1, "hg bundle --all --type");
 }
 
 #[test]

@@ -8,16 +8,15 @@ fn a_further_head_keeps_its_name_as_it_grows() {
     let (source, place) = repository("");
     source
         .hg_all("put a=0; put a=1; put --parent 0 a=2; put --parent 1 a=3; put --extra branch=old --extra close=1 a=4");
-    let name = format!("default-{:.12}", source.node("2"));
+    let [first, second] = ["0", "2"].map(|start| format!("default-{:.12}", source.node(start)));
     let (git, report) = converted(&place, "source", "out.git", "");
-    let expected = |nodes: [&str; 3]| {
-        Vec::from_iter([&name, "main", "old"].iter().zip(nodes).map(|(name, it)| format!("{name} {}", source.node(it))))
-    };
-    assert_eq!(named(&git, "heads"), expected(["2", "3", "4"]));
+    let heads = || [&first, &second, "main", "old"].map(|name| git.show(&format!("{name}:a")));
+    assert_eq!(heads(), ["3", "2", "3", "4"]);
     assert!(places(&report, "hg-closed-head").ends_with(" of old"));
-    source.hg_all("put --parent 2 --extra close=1 a=5");
-    converted(&place, "source", "out.git", "");
-    assert_eq!(named(&git, "heads"), expected(["5", "3", "4"]));
+    source.hg("put --parent 2 a=5");
+    let (_, report) = converted(&place, "source", "out.git", "");
+    assert_eq!(heads(), ["3", "5", "5", "4"]);
+    assert!(places(&report, "moved-branch").starts_with("refs/heads/main was at"));
 }
 
 #[test]
@@ -31,7 +30,7 @@ fn the_main_line_is_the_one_that_a_clone_gets_or_the_one_that_is_named() {
     assert_eq!(main(""), "3");
     source.hg("bookmark -r 2 @");
     assert_eq!([main(""), main("--main other"), place.at("out.git").show("default:a")], ["2", "1", "3"]);
-    place.ferry("convert source out.git --main absent").fails(2, "there are: default, other, trunk");
+    place.ferry("convert source out.git --main absent").fails(2, "there are: @, main, default, other, trunk");
 }
 
 #[test]

@@ -72,7 +72,11 @@ fn subrepositories_become_submodules_and_go_when_they_are_removed() {
     source.hg_all("remove .hgsub; commit -m three; put library/a=own");
 
     assert!(places(&converted(&place, "source", "plain.git", "").1, "hg-subrepository").contains("library"));
-    let (_, report) = converted(&place, "source", "behind.git", "--submodule-map library.git");
+    place.ferry("convert source behind.git --submodule-map library.git").fails(1, &library.node("1"));
+    place
+        .ferry("convert source behind.git --skip-unmapped --submodule-url libary=x")
+        .fails(2, "there are: library, tool");
+    let (_, report) = converted(&place, "source", "behind.git", "--submodule-map library.git --skip-unmapped");
     assert!(places(&report, "hg-subrepository-unmapped").ends_with(&library.node("1")));
 
     converted(&place, "source/library", "library.git", "");

@@ -17,6 +17,8 @@ fn secret_changesets_are_in_no_object_until_they_are_asked_for() {
     let (source, place) = repository("");
     source.hg_all("put a=open; put a=classified; put b=also; phase --force --secret 1; bookmark -r 2 wip");
     source.hg("bundle --all --type gzip-v2;phases=yes ../all.hg");
+    source.hg("bundle --all ../plain.hg");
+    assert!(codes(&converted(&place, "plain.hg", "plain.git", "").1).contains(&"hg-bundle-without-phases"));
     for name in ["source", "all.hg"] {
         let (git, report) = converted(&place, name, &format!("{name}.git"), "");
         assert_eq!((places(&report, "hg-secret").lines().count(), git.map().len()), (2, 1));

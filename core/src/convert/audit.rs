@@ -105,7 +105,7 @@ impl<'a> Auditor<'a> {
     }
 
     /// The same for a commit that has no source id of its own. If it is absent, other checks say so.
-    pub fn compare_commit<S: SourceTree>(
+    pub(super) fn compare_commit<S: SourceTree>(
         &mut self,
         with: &mut Comparison<S>,
         source_id: &[u8],

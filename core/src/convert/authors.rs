@@ -75,8 +75,10 @@ impl Authors {
                 && !login.starts_with(['#', ';', '"'])
                 && !login.contains(char::is_control);
             let escaped = || login.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n").replace('\r', "\\r");
+            // The reader takes one pair of quotes off a name.
+            let quote = if name.starts_with('"') && name.ends_with('"') { "\"" } else { "" };
             format!(
-                "{} = {name} <{email}>{zone}\n",
+                "{} = {quote}{name}{quote} <{email}>{zone}\n",
                 if is_plain { login.clone() } else { format!("\"{}\"", escaped()) }
             )
         };

@@ -248,6 +248,15 @@ impl<'a> HistoryWriter<'a> {
         entry_name(name, mode, self.path_fallback).ok()
     }
 
+    /// Writes a blob of any size. Each of `alike` is tried as its base.
+    pub fn write_blob(&mut self, blob: Hashed, alike: &[ObjectId]) -> Result<ObjectId> {
+        let objects = self.editor.writer();
+        if objects.settings().is_large(blob.size()) && !objects.has(blob.id()) {
+            return objects.write_large(blob.size(), &mut blob.data());
+        }
+        objects.write_hashed(blob, alike)
+    }
+
     /// Warns if a file is too large to be pushed.
     pub fn check_size(&mut self, size: u64, place: &dyn Fn() -> String) {
         hazards::check_size(size, place, &mut self.report);

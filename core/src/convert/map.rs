@@ -30,7 +30,9 @@ impl RevisionMap {
     /// The map of the repository at `path`, or a file with what `git-ferry map` printed.
     pub fn at(path: &Path) -> Result<Self> {
         if path.is_dir() {
-            return Self::of(&Repository::open(path, &OpenOptions::default())?).at_path(path);
+            let repo = Repository::open(path, &OpenOptions::default());
+            return Self::of(&repo.map_err(|error| error.with_hint("convert it first, and give the result"))?)
+                .at_path(path);
         }
         let text = plain_lines(&std::fs::read(path).at_path(path)?);
         let lines = (1..).zip(text.lines().map(<[u8]>::trim_ascii));

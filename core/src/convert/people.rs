@@ -76,7 +76,10 @@ impl People {
             _ if login == NOBODY => (String::new(), String::new()),
             Some((name, email)) => (cleaned(name), cleaned(email.split('>').next().unwrap_or_default())),
             None if login.contains('@') && !login.trim().contains(' ') => (String::new(), cleaned(login)),
-            None => (cleaned(login), String::new()),
+            None => match login.trim().rsplit_once(' ').filter(|(_, last)| last.contains('@')) {
+                Some((name, email)) => (cleaned(name), cleaned(email.trim_matches(['(', ')']))),
+                None => (cleaned(login), String::new()),
+            },
         };
         let name = [&name[..], email.split('@').next().unwrap_or_default(), "unknown"]
             .into_iter()

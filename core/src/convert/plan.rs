@@ -150,7 +150,7 @@ impl Plan {
 
     fn take(&mut self, key: &str, value: &DeValue<'_>, known: &[Setting]) -> Result<()> {
         if key == "version" {
-            let is_ours = value.as_integer().is_some_and(|version| version.as_str() == VERSION);
+            let is_ours = value.as_integer().map(|version| version.as_str()).or(value.as_str()) == Some(VERSION);
             return if is_ours {
                 Ok(())
             } else {

@@ -13,12 +13,19 @@ use crate::id::ObjectId;
 use crate::object::{Kind, Objects};
 use crate::refs::{Expected, Target, Update};
 use crate::repo::Repository;
+use crate::revision::History;
 use crate::worktree::{Checkout, Index, WorkTree};
 
 const NOT_CHECKED_OUT: Topic = Topic::new(
     "not-checked-out",
     Class::Warning,
     "paths that are in the history but were not written to the work tree",
+);
+
+const MOVED: Topic = Topic::new(
+    "moved-branch",
+    Class::Warning,
+    "branches that this run has deleted, or moved to another line of history",
 );
 
 /// `save_plan` is called once nothing stands in the way.
@@ -56,6 +63,7 @@ pub(super) fn publish(
     history.progress().begin("Writing the pack", None, crate::progress::Unit::Items);
     history.editor.writer().flush()?;
     history.saved_source.iter().try_for_each(|source| state.save_source(source))?;
+    report_moves(history, &updates)?;
     save_plan()?;
     let mut next = state.clone();
     let mut refs_before = std::mem::replace(&mut next.record.refs, record_of(&history.refs));
@@ -94,9 +102,25 @@ fn check_nothing_is_rewritten(history: &HistoryWriter<'_>, earlier: &RevisionMap
     };
     Err(Error::refused(format!("going on would rewrite {}, which is already converted: {cause}", printable(source_id)))
         .with_hint(
-            "the source, the plan or the authors have changed, or new revisions changed the layout that is detected; \
-         restore them (ferry/report.json has the earlier layout), or convert into a new destination",
+            "give the settings and authors of the first run (ferry/ has them); if the source has lost or changed that \
+         revision, or now shows another layout than in ferry/report.json, convert into a new destination",
         ))
+}
+
+/// Whoever has fetched these refs cannot simply pull.
+fn report_moves(history: &mut HistoryWriter<'_>, updates: &[Update]) -> Result<()> {
+    let graph = History::stored(history.repo)?;
+    for Update { name, new, expected } in updates.iter().filter(|update| update.name.starts_with(b"refs/heads/")) {
+        let Expected::Value(Some(old)) = *expected else { continue };
+        match new.as_ref().map(Target::object) {
+            None => history.report.note(MOVED, format!("{} is deleted; it was at {old}", printable(name))),
+            Some(Some(new)) if !graph.is_ancestor(old, new)? => {
+                history.report.note(MOVED, format!("{} was at {old}", printable(name)));
+            }
+            Some(_) => {}
+        }
+    }
+    Ok(())
 }
 
 fn record_of(refs: &BTreeMap<BString, Target>) -> RefRecord {

@@ -69,6 +69,11 @@ impl Source {
         (self.rest.is_none() && self.url().is_none()).then_some(&self.path)
     }
 
+    /// Its path, if it is a regular file that is not compressed.
+    pub fn file(&self) -> Option<&Path> {
+        self.size.map(|_| self.path.as_path())
+    }
+
     pub(super) fn repository(&self) -> Result<Repository> {
         Repository::open(&self.path, &self.options)
     }

@@ -61,6 +61,10 @@ impl Hashed {
         self.id
     }
 
+    pub(crate) fn data(&self) -> &[u8] {
+        &self.object.data
+    }
+
     pub fn size(&self) -> u64 {
         self.object.data.len() as u64
     }

@@ -88,11 +88,12 @@ impl Export<'_> {
         let Self { history, selection, options, .. } = self;
         let store = history.store();
         let mut script = Script::new(options, history.repo().quoting()?, warn);
-        if options.exact {
-            script.annotate(Annotation::Start(store.hash()));
-        }
+        // Git takes no feature after a comment.
         if options.use_done_feature {
             writeln!(script, "feature done");
+        }
+        if options.exact {
+            script.annotate(Annotation::Start(store.hash()));
         }
         self.import_marks(&mut script)?;
         let imported_marks = script.last_mark;

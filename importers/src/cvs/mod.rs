@@ -21,7 +21,7 @@ impl Importer for Cvs {
     }
 
     fn recognises(&self, source: &Source) -> bool {
-        source.folder().is_some_and(read::recognises)
+        read::recognises(source)
     }
 
     fn settings(&self) -> &'static [Setting] {

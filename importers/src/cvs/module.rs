@@ -25,6 +25,8 @@ pub(super) struct Revision {
     pub entry: Option<Entry>,
     /// The first revision of its file that has this entry.
     pub version: RevisionId,
+    /// Itself, unless it is what the source had before it changed: then what has its number now.
+    pub identity: RevisionId,
     /// How many symbols are on it, or on what follows it.
     pub symbols_after: u32,
 }
@@ -44,6 +46,8 @@ pub(super) struct Line {
     pub is_tag: bool,
     /// `cvs import` made it, so it starts from nothing.
     pub is_vendor: bool,
+    /// Its name is gone, and with it the knowledge of which other files it had.
+    pub is_unnamed: bool,
     /// The live revisions that a checkout has.
     pub checkout: Vec<RevisionId>,
     pub strands: Vec<Strand>,

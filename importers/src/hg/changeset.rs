@@ -4,9 +4,10 @@ use std::borrow::Cow;
 
 use bstr::{BString, ByteSlice};
 use foldhash::HashMap;
-use git_ferry_core::Result;
+use git_ferry_core::convert::OnBranch;
 use git_ferry_core::date::Date;
 use git_ferry_core::progress::{Progress, Unit};
+use git_ferry_core::{Error, Result};
 
 use super::node::{Node, damaged};
 use super::read::{LogName, Repository, Texts};
@@ -65,12 +66,18 @@ impl Changeset {
     pub fn extra(&self, key: &str) -> Option<&[u8]> {
         self.extras.iter().rfind(|(name, _)| name == key).map(|(_, value)| &value[..])
     }
+}
 
-    pub fn branch(&self) -> &[u8] {
+impl OnBranch for Changeset {
+    fn parents(&self) -> &[usize] {
+        &self.parents
+    }
+
+    fn branch(&self) -> &[u8] {
         self.extra("branch").filter(|name| !name.is_empty()).unwrap_or(DEFAULT_BRANCH)
     }
 
-    pub fn closes_branch(&self) -> bool {
+    fn is_closed(&self) -> bool {
         self.extra("close").is_some()
     }
 }
@@ -105,8 +112,16 @@ pub(super) struct Changelog {
 impl Changelog {
     pub fn read(repository: &Repository, progress: &dyn Progress) -> Result<Self> {
         let log = repository.log(LogName::Changesets)?;
-        if log.revisions.is_empty() && repository.log(LogName::Manifests("".into()))?.revisions.len() > 1 {
-            return Err(damaged("there are manifests, but the changelog is empty or missing"));
+        let manifests = repository.log(LogName::Manifests("".into()))?;
+        let latest = manifests.revisions.iter().filter_map(|revision| revision.link).max();
+        if latest.is_some_and(|latest| latest as usize >= log.revisions.len()) {
+            return Err(Error::invalid(format!(
+                "the changelog ends after {} changesets, but there are manifests of later ones",
+                log.revisions.len()
+            ))
+            .with_hint(
+                "if a commit or pull is under way, try again; if one broke off, run `hg recover`; else see `hg verify`",
+            ));
         }
         progress.begin("Reading changesets", Some(log.revisions.len() as u64), Unit::Items);
         let (mut texts, mut changelog) =
@@ -148,7 +163,7 @@ mod tests {
             let read = Changeset::parse(text.as_bytes(), Node::NULL, Vec::new()).unwrap();
             prop_assert_eq!((read.branch(), &read.user[..], &read.message[..]), (branch.as_bytes(), user.as_bytes(), message.as_bytes()));
             prop_assert_eq!(read.time, Time { date: Some(Date { seconds: 12, offset_minutes: -15 * zone }), was_rounded: false });
-            prop_assert!(read.closes_branch());
+            prop_assert!(read.is_closed());
         }
     }
 }

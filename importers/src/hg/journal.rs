@@ -90,6 +90,8 @@ impl Journal {
         journal.file_ids = journal.files.iter().map(|file| (file.path, file.node)).zip(0..).collect();
         journal.change_ids = journal.changes.iter().map(|(node, _)| *node).zip(0..).collect();
         for file in &mut journal.files {
+            // Missing content is looked for again.
+            file.content.take_if(|content| content.origin == Origin::Pointer);
             // `git gc` may have taken what no ref had reached yet.
             if file.content.map_or(Ok(None), |content| writer.objects().kind_of(content.blob))?.is_none() {
                 file.content = None;

@@ -26,6 +26,8 @@ pub(super) const SUBMODULE_URL: Setting = Setting::new(
     "Where a submodule is cloned from; by default what .hgsub says",
 )
 .growing();
+pub(super) const SKIP_UNMAPPED: Setting =
+    Setting::new("skip-unmapped", Shape::Flag, "Leave a submodule out where no map has its revision").growing();
 pub(super) const LARGE_FILES: Setting = Setting::new(
     "large-files",
     Shape::List("FOLDER", "../largefiles"),
@@ -55,6 +57,7 @@ pub(super) const ALL: &[Setting] = &[
     SUBMODULES,
     SUBMODULE_MAP,
     SUBMODULE_URL,
+    SKIP_UNMAPPED,
     LARGE_FILES,
     KEEP_POINTERS,
     TRUST_MANIFESTS,

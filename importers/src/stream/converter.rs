@@ -44,7 +44,8 @@ impl Importer for Stream {
     }
 
     fn hash(&self, source: &Source) -> Result<HashKind> {
-        Ok(Annotation::start_in(source.preview().lines().next().unwrap_or_default())?.unwrap_or_default())
+        let first = source.preview().lines().find(|line| !line.starts_with(b"feature "));
+        Ok(Annotation::start_in(first.unwrap_or_default())?.unwrap_or_default())
     }
 
     fn keeps_ids(&self) -> bool {

@@ -174,6 +174,7 @@ mod tests {
                     commit_id: None,
                     entry: None,
                     version: 0,
+                    identity: 0,
                     symbols_after: 0,
                 });
             }

@@ -29,7 +29,7 @@ pub(super) fn write(module: &Module, forest: &Forest, writer: &mut HistoryWriter
     writer.progress().begin("Writing commits", Some(forest.commits.len() as u64), Unit::Items);
     let ignores = ignores_to_translate(module, writer);
     let (mut ids, mut trees) = (Vec::<ObjectId>::new(), Vec::<TreeState>::new());
-    let mut mapped = HashSet::default();
+    let mut is_mapped = vec![false; module.revisions.len()];
     for commit in &forest.commits {
         let first = commit.changes.first().and_then(|change| change.new).filter(|_| !commit.is_fix_up);
         let place = first.map_or_else(|| b"a fix-up".to_vec(), |first| module.source_id(first));
@@ -51,7 +51,7 @@ pub(super) fn write(module: &Module, forest: &Forest, writer: &mut HistoryWriter
             parent.as_slice(),
         )?;
         for (revision, source_id) in own.into_iter().map(|id| module.revision(id)).zip(&source_ids) {
-            if mapped.insert((revision.path, &revision.number)) {
+            if !std::mem::replace(&mut is_mapped[revision.identity as usize], true) {
                 writer.map(source_id, id);
             }
         }

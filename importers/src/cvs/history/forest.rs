@@ -105,17 +105,19 @@ impl Forest {
 
     /// The commit that has most of `wanted`, and whether it has just those files. `favourite` wins if it has.
     ///
-    /// Of equals the oldest counts, so that later history changes nothing.
+    /// Of equals the oldest counts, so that later history changes nothing. None after `until` counts.
     pub fn nearest(
         &self,
         module: &Module,
         wanted: &[RevisionId],
         favourite: Option<CommitId>,
+        until: Option<i64>,
     ) -> Option<(CommitId, bool)> {
         let shares = self.shares(module, wanted);
         let is_exact = |id: CommitId| [shares[id][0] as usize, self.sizes[id]] == [wanted.len(); 2];
         let candidates =
             (0..shares.len()).filter(|&id| is_exact(id) || shares[id][0] > 0 && !self.commits[id].is_fix_up);
+        let candidates = candidates.filter(|&id| until.is_none() || self.commits[id].date <= until);
         let best = || candidates.max_by_key(|&id| (shares[id][0], is_exact(id), shares[id][1], Reverse(id)));
         favourite.filter(|&id| is_exact(id)).or_else(best).map(|id| (id, is_exact(id)))
     }

@@ -169,6 +169,7 @@ impl Ledger {
                     commit_id,
                     entry,
                     version,
+                    identity: now.unwrap_or(id),
                     symbols_after: 0,
                 });
                 changed.push((module.place(id), same.is_none()));

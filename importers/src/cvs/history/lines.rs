@@ -2,14 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bstr::{BString, ByteSlice};
+use bstr::BString;
 use foldhash::{HashMap, HashSet};
 use git_ferry_core::convert::{Class, Report, Topic};
 use git_ferry_core::printable;
 
 use super::changesets::{self, Event};
-use super::forest::{Change, Commit, CommitId, Files, Forest, LineName};
-use crate::cvs::module::{Line, Module, RevisionId, Strand};
+use super::course::{Course, is_placeholder};
+use super::forest::{Change, Commit, CommitId, Forest, LineName};
+use crate::cvs::module::{Line, Module, RevisionId};
 
 const FIX_UP: Topic = Topic::new(
     "cvs-fix-up",
@@ -40,41 +41,6 @@ pub(super) struct Grower<'a> {
 
 fn shown(name: &LineName) -> String {
     name.as_ref().map_or("HEAD".into(), printable)
-}
-
-/// What a branch starts with, and the events of each of its files.
-struct Course {
-    bases: Vec<RevisionId>,
-    strands: Vec<Vec<Event>>,
-}
-
-impl Course {
-    fn of(module: &Module, line: &Line) -> Self {
-        let path = |revision: RevisionId| module.revision(revision).path;
-        let start =
-            |strand: &Strand| strand.base.iter().chain(strand.revisions.first()).map(|&it| module.time(it)).max();
-        let has_work = |strand: &&Strand| strand.revisions.first().is_some_and(|&it| !is_placeholder(module, it));
-        let first_commit = line.strands.iter().filter(has_work).filter_map(start).min().unwrap_or(i64::MAX);
-        // A file that did not exist when work on the branch began was put on it later.
-        let is_late = |&base: &RevisionId| module.births[path(base) as usize] > first_commit;
-        let own: HashSet<_> =
-            line.strands.iter().flat_map(|strand| strand.revisions.first()).map(|&it| path(it)).collect();
-        let (late, mut bases): (Vec<_>, Vec<_>) =
-            line.checkout.iter().filter(|&&it| !own.contains(&path(it))).partition(|it| is_late(it));
-        let changed = line.strands.iter().filter(|_| !line.is_vendor).filter_map(|strand| strand.base);
-        bases.extend(changed.filter(|base| module.revision(*base).entry.is_some() && !is_late(base)));
-        let events = |strand: &Strand| {
-            strand.revisions.iter().map(|&revision| Event { revision, is_late_base: false }).collect()
-        };
-        let joins = late.into_iter().map(|revision| vec![Event { revision, is_late_base: true }]);
-        Self { bases, strands: line.strands.iter().map(events).chain(joins).collect() }
-    }
-}
-
-/// CVS writes these dead revisions by itself, for a file that is new on a branch.
-fn is_placeholder(module: &Module, revision: RevisionId) -> bool {
-    let (revision, log) = (module.revision(revision), module.texts.get(module.revision(revision).log));
-    revision.entry.is_none() && ["added on branch", "on the vendor branch"].iter().any(|words| log.contains_str(words))
 }
 
 /// Each after those that it has revisions of. Where that leads in a circle, the one that began later comes first.
@@ -111,7 +77,7 @@ impl Grower<'_> {
         for (name, line) in branches_in_order(module).into_iter().chain(without_commits) {
             let name = Some(name.clone());
             let grown = (!line.strands.is_empty()).then(|| self.grow_line(&name, line)).flatten();
-            let tip = grown.unwrap_or_else(|| self.commit_with(&name, &line.checkout));
+            let tip = grown.unwrap_or_else(|| self.commit_with(&name, &line.checkout, None));
             if self.earlier.get(&name).is_some_and(|&earlier| grown.is_none() && earlier != tip) {
                 self.report.note(MOVED, shown(&name));
             }
@@ -128,8 +94,8 @@ impl Grower<'_> {
     }
 
     /// A commit that has just these files, made if there is none.
-    fn commit_with(&mut self, name: &LineName, wanted: &[RevisionId]) -> CommitId {
-        let parent = match self.forest.nearest(self.module, wanted, self.earlier.get(name).copied()) {
+    fn commit_with(&mut self, name: &LineName, wanted: &[RevisionId], until: Option<i64>) -> CommitId {
+        let parent = match self.forest.nearest(self.module, wanted, self.earlier.get(name).copied(), until) {
             Some((commit, true)) => return commit,
             nearest => nearest.map(|(commit, _)| commit),
         };
@@ -141,12 +107,14 @@ impl Grower<'_> {
     /// Adds the commits that the line lacks. `None` if it has none of its own.
     fn grow_line(&mut self, name: &LineName, line: &Line) -> Option<CommitId> {
         let module = self.module;
-        let Course { bases, mut strands } = Course::of(module, line);
+        let Course { bases, began, mut strands } = Course::of(module, line);
         let mut own = self.forest.lines.remove(name).unwrap_or_default();
         let (frozen, has_start) = (own.last().copied(), name.is_some() && !bases.is_empty());
-        let mut tip = frozen.or_else(|| has_start.then(|| self.commit_with(name, &bases)));
+        let nearest = || self.forest.nearest(module, &bases, None, began).map(|(commit, _)| commit);
+        let mut tip = frozen.or_else(|| line.is_unnamed.then(nearest)?);
+        tip = tip.or_else(|| has_start.then(|| self.commit_with(name, &bases, began)));
         let mut files = self.forest.files(module, tip);
-        self.leave_out_done(&own, &files, &mut strands);
+        self.leave_out_done(&own, &bases, &mut strands);
         let report = &mut *self.report;
         for events in
             changesets::commits(module, &strands, self.window, |it| report.note(SPLIT, module.place(it.revision)))
@@ -167,7 +135,7 @@ impl Grower<'_> {
             }
             own.push(*tip.insert(self.forest.add(module, commit)));
         }
-        if let Some(fix_up) = self.forest.fix_up(module, tip, &files, &line.checkout) {
+        if let Some(fix_up) = self.forest.fix_up(module, tip, &files, &line.checkout).filter(|_| !line.is_unnamed) {
             own.push(self.forest.add(module, fix_up));
             frozen.into_iter().for_each(|_| self.report.note(MOVED, shown(name)));
         }
@@ -177,27 +145,19 @@ impl Grower<'_> {
     }
 
     /// Takes out the events that the commits in `own` have, and those that would remove a file that is absent.
-    fn leave_out_done(&mut self, own: &[CommitId], files: &Files, strands: &mut [Vec<Event>]) {
+    fn leave_out_done(&mut self, own: &[CommitId], bases: &[RevisionId], strands: &mut [Vec<Event>]) {
         let module = self.module;
-        let key = |revision: RevisionId| (module.revision(revision).path, &module.revision(revision).number);
+        let key = |revision: RevisionId| module.revision(revision).identity;
         let changes = own.iter().flat_map(|&commit| &self.forest.commits[commit].changes);
         let done: HashSet<_> = changes.filter_map(|change| change.new.map(key)).collect();
-        let mut idle = Vec::new();
+        let (started, mut idle) = (HashSet::from_iter(bases.iter().map(|&it| module.revision(it).path)), Vec::new());
         for strand in strands {
-            let last_done = strand.iter().rposition(|event| done.contains(&key(event.revision)));
-            let mut is_there = strand.first().is_some_and(|event| files.contains_key(&key(event.revision).0));
-            let mut places = 0..;
-            strand.retain(|event| {
-                let (is_alive, is_past) = (module.revision(event.revision).entry.is_some(), places.next() < last_done);
-                if done.contains(&key(event.revision)) {
-                    return false;
-                }
-                let has_effect = is_alive || is_there && !is_past;
-                is_there = if has_effect { is_alive } else { is_there };
-                idle.extend(
-                    (!has_effect && !is_placeholder(module, event.revision)).then(|| module.place(event.revision)),
-                );
-                has_effect
+            let mut is_there = strand.first().is_some_and(|it| started.contains(&module.revision(it.revision).path));
+            strand.retain(|&Event { revision, .. }| {
+                let is_alive = module.revision(revision).entry.is_some();
+                let has_effect = std::mem::replace(&mut is_there, is_alive) || is_alive;
+                idle.extend((!has_effect && !is_placeholder(module, revision)).then(|| module.place(revision)));
+                has_effect && !done.contains(&key(revision))
             });
         }
         idle.sort();

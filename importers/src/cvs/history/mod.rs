@@ -2,6 +2,7 @@
 
 mod changesets;
 mod commits;
+mod course;
 mod forest;
 mod ledger;
 mod lines;

@@ -107,6 +107,7 @@ impl<'a> Intake<'a> {
                 commit_id: (!delta.commit_id.is_empty()).then(|| texts.enter(file.at(&delta.commit_id))),
                 entry: revision.blob.map(|id| Entry { mode, id }),
                 version: *versions.entry(revision.blob).or_insert(id),
+                identity: id,
                 symbols_after: 0,
             });
         }
@@ -125,7 +126,11 @@ impl<'a> Intake<'a> {
                 revisions: revisions.iter().copied().map(id).collect(),
             });
             add_live(line, revisions[revisions.len() - 1]);
-            (line.is_branch, line.is_vendor) = (true, line.is_vendor || import == Some(branch));
+            // RCS numbers its branches so too, but writes no commit ids.
+            let is_odd = branch.last().is_some_and(|digit| digit % 2 == 1);
+            let is_vendor =
+                import == Some(branch) || is_odd && !file.revisions[revisions[0]].delta.commit_id.is_empty();
+            (line.is_branch, line.is_vendor) = (true, line.is_vendor || is_vendor);
         };
         let own = &mut self.module.revisions[first as usize..];
         let mut remarks = Vec::new();
@@ -195,7 +200,7 @@ impl<'a> Intake<'a> {
                 name.push(b'_');
             }
             writer.report().note(UNNAMED, format!("{} becomes {}", printable(number), printable(&name)));
-            module.symbols.insert(name, line);
+            module.symbols.insert(name, Line { is_unnamed: true, ..line });
         }
         for (name, _) in module.symbols.iter().filter(|(_, line)| line.is_branch && line.is_tag) {
             writer.report().note(BOTH, printable(name));

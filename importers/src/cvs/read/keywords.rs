@@ -38,10 +38,12 @@ pub(super) fn has_any(text: &[u8]) -> bool {
 /// `replacement` gets a keyword's name and what precedes it on its line, unless that is long. `None` leaves it.
 fn rewritten(text: &[u8], replacement: impl Fn(&str, Option<&[u8]>) -> Option<Vec<u8>>) -> Vec<u8> {
     let (mut out, mut done) = (Vec::with_capacity(text.len() + 256), 0);
-    while let Some((start, end, name)) = next(text, done) {
+    // The sign that ends one keyword may start the next.
+    while let Some((start, end, name)) = next(text, done - usize::from(done > 0 && out.ends_with(b"$"))) {
         let leader = text[start.saturating_sub(LONGEST_LEADER + 1)..start].rsplit_str("\n").next();
         let new = replacement(name, leader.filter(|leader| leader.len() <= LONGEST_LEADER));
-        out.extend_from_slice(&text[done..start]);
+        out.truncate(out.len() - usize::from(start < done));
+        out.extend_from_slice(&text[done.min(start)..start]);
         out.extend_from_slice(new.as_deref().unwrap_or(&text[start..end]));
         done = end;
     }

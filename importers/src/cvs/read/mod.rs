@@ -38,8 +38,7 @@ pub(super) fn read(source: &Source, saved: &[u8], writer: &mut HistoryWriter<'_>
     let masters = scan::masters(top, &mut damage, writer.report())?;
     let (mut intake, progress) = (Intake::new(&masters, keywords, damage), writer.progress());
     progress.begin("Reading files", Some(masters.len() as u64), Unit::Items);
-    let options =
-        Options { keywords, hash: writer.objects().hash(), large_from: writer.objects().settings().large_from() };
+    let options = Options { keywords, hash: writer.objects().hash() };
     let job = |start: usize| {
         (start..)
             .zip(&masters[start..])
@@ -48,15 +47,11 @@ pub(super) fn read(source: &Source, saved: &[u8], writer: &mut HistoryWriter<'_>
     };
     let weight = |found: &Found| match found {
         Found::Blob(blob, _) => blob.size(),
-        Found::LargeBlob(content) => content.len() as u64,
         Found::File(_, file) => file.data.as_ref().map_or(0, |data| data.len() as u64),
     };
     drain_in_turns((0..masters.len()).step_by(FILES_PER_JOB).map(job), weight, |found| {
         match found {
-            Found::Blob(blob, alike) => _ = writer.editor().writer().write_hashed(blob, alike.as_slice())?,
-            Found::LargeBlob(content) => {
-                _ = writer.editor().writer().write_large(content.len() as u64, &mut &content[..])?;
-            }
+            Found::Blob(blob, alike) => _ = writer.write_blob(blob, alike.as_slice())?,
             Found::File(place, file) => {
                 intake.take(place, &file, writer);
                 progress.advance(1);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use bstr::{BString, ByteSlice};
-use git_ferry_core::convert::{Class, Report, Topic};
+use git_ferry_core::convert::{Class, Report, Source, Topic};
 use git_ferry_core::{AtPath, Error, Result, files, printable};
 
 const NO_MASTER: Topic = Topic::new("cvs-other-file", Class::Loss, "files and folders that CVS and RCS do not look at");
@@ -21,7 +21,13 @@ pub(super) struct Master {
     pub file: PathBuf,
 }
 
-pub(in crate::cvs) fn recognises(top: &Path) -> bool {
+/// A checkout and a single file are recognised, so that the error can say what to give instead.
+pub(in crate::cvs) fn recognises(source: &Source) -> bool {
+    let is_master = || matches!(source.preview().strip_prefix(b"head"), Some([b' ' | b'\t', ..]));
+    source.folder().map_or_else(is_master, |top| top.join("CVS/Root").is_file() || has_masters(top))
+}
+
+fn has_masters(top: &Path) -> bool {
     let mut folders = vec![top.to_owned()];
     while let Some(folder) = folders.pop() {
         for entry in folder.read_dir().into_iter().flatten().flatten() {
@@ -31,7 +37,7 @@ pub(in crate::cvs) fn recognises(top: &Path) -> bool {
             folders.extend(entry.file_type().is_ok_and(|kind| kind.is_dir()).then(|| entry.path()));
         }
     }
-    top.join("CVS/Root").is_file()
+    false
 }
 
 fn refuse_checkout(top: &Path) -> Result<()> {
@@ -55,7 +61,9 @@ fn refuse_checkout(top: &Path) -> Result<()> {
 /// Sorted by path. What is damaged goes to `damage`.
 pub(super) fn masters(top: &Path, damage: &mut Vec<String>, report: &mut Report) -> Result<Vec<Master>> {
     refuse_checkout(top)?;
-    let is_root = top.join("CVSROOT").is_dir();
+    // Within a root, CVSROOT and RCS are names like any other.
+    let lies_in_root = top.canonicalize().at_path(top)?.ancestors().skip(1).any(|above| above.join("CVSROOT").is_dir());
+    let is_root = !lies_in_root && top.join("CVSROOT").is_dir();
     let (mut found, mut others, mut modules) = (BTreeMap::<BString, Master>::new(), Vec::new(), Vec::new());
     let mut folders = vec![(top.to_owned(), BString::default(), BString::default())];
     while let Some((folder, own_start, start)) = folders.pop() {
@@ -68,12 +76,12 @@ pub(super) fn masters(top: &Path, damage: &mut Vec<String>, report: &mut Report)
             let inside = |start: &[u8]| BString::from([start, name, b"/"].concat());
             match name.strip_suffix(b",v").filter(|stem| !stem.is_empty()) {
                 _ if name.starts_with(b"#cvs.wfl") => report.note(LOCKED, printable([b"./", &start[..]].concat())),
-                _ if name.starts_with(b"#cvs.")
-                    || is_folder && (name == b"CVS" || is_root && own_path == "CVSROOT") => {}
-                _ if is_folder && (is_attic || kind.is_symlink() && leads_round(&file)?) => {
+                None if name.starts_with(b"#cvs.") => {}
+                _ if is_folder && (name == b"CVS" && !has_masters(&file) || is_root && own_path == "CVSROOT") => {}
+                _ if is_folder && (is_attic || name == b"CVS" || kind.is_symlink() && leads_round(&file)?) => {
                     others.push((own_path, None))
                 }
-                _ if is_folder && (name == b"Attic" || name == b"RCS" && !is_root) => {
+                _ if is_folder && (name == b"Attic" || name == b"RCS" && !is_root && !lies_in_root) => {
                     below.push((file, inside(&own_start), start.clone()))
                 }
                 _ if is_folder => {

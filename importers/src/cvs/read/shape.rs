@@ -8,8 +8,8 @@ use foldhash::HashMap;
 use super::grammar;
 use super::texts::RcsFile;
 
-/// `cvs import` writes both its revisions at once.
-const SAME_MOMENT: u64 = 2;
+/// `cvs import` writes both its revisions at once, but some releases read the clock twice.
+const SAME_MOMENT: u64 = 600;
 
 /// Revisions are places in [`RcsFile::revisions`], oldest first.
 pub(super) struct Shape<'f> {
@@ -108,9 +108,15 @@ impl<'f> Shape<'f> {
         self.branches.iter().find(|(number, revisions)| is_import(number, revisions[0])).map(|(number, _)| *number)
     }
 
+    /// Given a revision's number, CVS takes the branch that it is on.
+    fn default_branch(&self) -> &'f [u8] {
+        let number = self.file.at(&self.file.header.default_branch);
+        if number.split_str(".").count().is_multiple_of(2) { without_last(number) } else { number }
+    }
+
     /// The revision that `HEAD` means.
     pub fn head(&self) -> Option<usize> {
-        match self.file.at(&self.file.header.default_branch) {
+        match self.default_branch() {
             b"" => self.trunk.last().copied(),
             number => match self.meaning(number) {
                 Meaning::Branch(branch) => self.branches[branch].last().copied(),
@@ -123,7 +129,7 @@ impl<'f> Shape<'f> {
     /// What `HEAD` has meant over time: a file follows its vendor until someone commits to it.
     pub fn main_line(&self) -> Vec<usize> {
         let import = self.import();
-        let default = match self.file.at(&self.file.header.default_branch) {
+        let default = match self.default_branch() {
             b"" => None,
             number => Some(self.meaning(number))
                 .and_then(|it| if let Meaning::Branch(branch) = it { Some(branch) } else { None }),

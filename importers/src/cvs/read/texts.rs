@@ -26,7 +26,6 @@ pub(super) enum Keywords {
 pub(super) struct Options {
     pub keywords: Keywords,
     pub hash: HashKind,
-    pub large_from: u64,
 }
 
 /// A revision that could be rebuilt.
@@ -66,7 +65,6 @@ impl RcsFile {
 pub(super) enum Found {
     /// With a blob that it is like.
     Blob(Hashed, Option<ObjectId>),
-    LargeBlob(Bytes),
     /// This comes after its blobs. With its place among the masters.
     File(usize, Box<RcsFile>),
 }
@@ -140,25 +138,20 @@ impl<'a> Rebuilder<'a> {
             Some(_) => Arc::new(script::apply(&step.base, &file.string(&edit))?),
         };
         let content = (file.at(&delta.state) != b"dead").then(|| self.content(&text, &delta, &log, file));
-        let hashed = content.clone().map(|content| Hashed::new(self.options.hash, Kind::Blob, content));
-        let (blob, size) =
-            (hashed.as_ref().map(Hashed::id), content.as_ref().map_or(0, |content| content.len() as u64));
+        let hashed = content.map(|content| Hashed::new(self.options.hash, Kind::Blob, content));
+        let (blob, size) = (hashed.as_ref().map(Hashed::id), hashed.as_ref().map_or(0, Hashed::size));
         // The branches come off first, so that only their own texts are held meanwhile.
         for number in [&delta.next].into_iter().chain(&delta.branches).filter(|number| !number.is_empty()) {
             let (from, base) = (Some(file.revisions.len()), Arc::clone(&text));
             self.steps.push(Step { number: number.clone(), from, base, alike: blob.or(step.alike) });
         }
         file.revisions.push(Rebuilt { delta, log, blob, size, from: step.from, is_copy: edit.is_empty() });
-        Ok(if size > self.options.large_from {
-            content.map(Found::LargeBlob)
-        } else {
-            hashed.map(|it| Found::Blob(it, step.alike))
-        })
+        Ok(hashed.map(|blob| Found::Blob(blob, step.alike)))
     }
 
     fn content(&self, text: &Bytes, delta: &Delta, log: &Span, file: &mut RcsFile) -> Bytes {
         let mode = file.at(if delta.expand.is_empty() { &file.header.expand } else { &delta.expand });
-        let is_known = self.options.keywords == Keywords::Stored && (file.has_keywords || !file.revisions.is_empty());
+        let is_known = self.options.keywords == Keywords::Stored && file.has_keywords;
         if is_known || mode.find_byteset("bBo").is_some() || !keywords::has_any(text) || text.contains(&0) {
             return Arc::clone(text);
         }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
-use git_ferry_core::convert::{Class, Description, HistoryWriter, Stamp, Topic};
+use git_ferry_core::convert::{Class, Description, HashIndex, HistoryWriter, OnBranch, Stamp, Topic};
 use git_ferry_core::progress::Unit;
 use git_ferry_core::{ObjectId, Result, printable};
 
@@ -38,7 +38,7 @@ pub(super) fn write(
     let (mut trees, records_branch) = (Trees::new(journal, writer)?, writer.plan().flag(BRANCH_TRAILER));
     let (mut commits, mut states) =
         (BTreeMap::<usize, Commit>::new(), vec![Tree::default(); changelog.changesets.len()]);
-    let (mut by_node, mut dropped) = (BTreeMap::new(), Dropped::default());
+    let (mut by_node, mut dropped) = (HashIndex::from_digits(12), Dropped::default());
     for (number, changeset) in selection.of(changelog) {
         let before = changeset.parents.first().map(|&parent| states[parent].clone()).unwrap_or_default();
         states[number] = trees.after(changeset, before, writer)?;
@@ -47,19 +47,21 @@ pub(super) fn write(
         let author = Stamp { who: &changeset.user, date: changeset.time.date };
         let mut about = Description::new(source_id.as_bytes(), author, &changeset.message);
         about.committer = changeset.extra("committer").map(|extra| committer(extra, author));
+        about.committer = about.committer.or_else(|| noted_committer(changeset).map(|who| Stamp { who, ..author }));
         about.trailer = (records_branch && branch != DEFAULT_BRANCH).then_some(&trailer);
         about.needs_own_commit = true;
         let parents: Vec<ObjectId> = changeset.parents.iter().map(|parent| commits[parent].id).collect();
         let tree = states[number].id(writer)?;
-        let id = writer.commit(about, tree, &parents, &|word| referred_to(word, &by_node))?;
+        let id = writer.commit(about, tree, &parents, &|word| by_node.find(word))?;
         commits.insert(number, Commit { id, tags: states[number].tags });
-        by_node.insert(changeset.node, id);
+        by_node.insert(source_id.as_bytes(), id);
         dropped.count(changeset, records_branch);
         if changeset.time.was_rounded {
             writer.report().note(ROUNDED, changeset.node.short());
         }
         writer.progress().advance(1);
     }
+    trees.finish()?;
     dropped.report(writer);
     Ok(commits)
 }
@@ -75,11 +77,10 @@ fn committer<'a>(extra: &'a [u8], author: Stamp<'a>) -> Stamp<'a> {
     dated.unwrap_or(Stamp { who: extra, ..author })
 }
 
-/// A word of at least twelve digits that starts just one hash.
-fn referred_to(word: &str, commits: &BTreeMap<Node, ObjectId>) -> Option<ObjectId> {
-    let padded = |filler: &str| Node::from_hex((word.to_owned() + &filler.repeat(40 - word.len())).as_bytes());
-    let mut found = (12..=40).contains(&word.len()).then(|| Some(commits.range(padded("0")?..=padded("f")?)))??;
-    found.next().filter(|_| found.next().is_none()).map(|(_, commit)| *commit)
+/// `hg convert` ends the message with it. The line stays.
+fn noted_committer(changeset: &Changeset) -> Option<&[u8]> {
+    let last = changeset.message.rsplit_once_str("\n").filter(|_| changeset.extra("convert_revision").is_some())?.1;
+    last.strip_prefix(b"committer: ")
 }
 
 /// For each branch and each kind of extra, the first changeset that has it, and how many do.

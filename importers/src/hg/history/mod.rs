@@ -1,7 +1,6 @@
 //! The third pass: from the journal to commits and refs.
 
 mod commits;
-mod heads;
 mod ignore;
 mod refs;
 mod subrepos;

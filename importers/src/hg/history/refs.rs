@@ -4,14 +4,13 @@ use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
 use foldhash::HashSet;
-use git_ferry_core::convert::{Class, HistoryWriter, RefKind, Topic};
+use git_ferry_core::convert::{Class, Heads, HistoryWriter, OnBranch, RefKind, Topic};
 use git_ferry_core::object::{Kind, Objects};
 use git_ferry_core::{Error, Result, excerpt, printable};
 
 use super::commits::Commit;
-use super::heads::Graph;
 use super::tags::{Tags, tags_in, take_newer};
-use crate::hg::changeset::{Changelog, DEFAULT_BRANCH};
+use crate::hg::changeset::{Changelog, Changeset, DEFAULT_BRANCH};
 use crate::hg::journal::Journal;
 use crate::hg::node::Node;
 use crate::hg::read::Marks;
@@ -21,8 +20,11 @@ use crate::hg::settings::MAIN;
 /// The bookmark that a clone checks out.
 const MAIN_BOOKMARK: &[u8] = b"@";
 
-const FURTHER_HEAD: Topic =
-    Topic::new("hg-further-head", Class::Renaming, "further heads of a branch, named after where their line starts");
+const FURTHER_HEAD: Topic = Topic::new(
+    "hg-further-head",
+    Class::Renaming,
+    "heads of a branch that has several, named after where their line starts",
+);
 const CLOSED: Topic = Topic::new("hg-closed-head", Class::Warning, "closed heads, which are ordinary branches now");
 const DANGLING: Topic =
     Topic::new("hg-dangling-name", Class::Loss, "tags and bookmarks on changesets that are absent or not converted");
@@ -33,13 +35,13 @@ pub(super) struct Refs<'a> {
     changelog: &'a Changelog,
     selection: &'a Selection,
     commits: &'a BTreeMap<usize, Commit>,
-    shown: Graph<'a>,
+    shown: Heads<'a, Changeset>,
 }
 
 impl<'a> Refs<'a> {
     pub fn new(changelog: &'a Changelog, selection: &'a Selection, commits: &'a BTreeMap<usize, Commit>) -> Self {
         let shown = commits.keys().copied().filter(|&number| selection.0[number] == Fate::Shown);
-        Self { changelog, selection, commits, shown: Graph::new(&changelog.changesets, shown.collect()) }
+        Self { changelog, selection, commits, shown: Heads::new(&changelog.changesets, shown.collect()) }
     }
 
     pub fn write(&self, marks: &Marks, journal: &Journal, writer: &mut HistoryWriter<'_>) -> Result<()> {
@@ -48,8 +50,8 @@ impl<'a> Refs<'a> {
         for (name, number) in self.placed(tags.iter().map(|(name, tag)| (name, tag.node)), writer) {
             writer.add_ref(RefKind::Tag, name, self.commits[&number].id);
         }
-        let all = Graph::new(&self.changelog.changesets, self.commits.keys().copied().collect());
-        for head in all.heads().filter(|&head| self.selection.0[head] == Fate::Withdrawn) {
+        let all = Heads::new(&self.changelog.changesets, self.commits.keys().copied().collect());
+        for head in all.childless().filter(|&head| self.selection.0[head] == Fate::Withdrawn) {
             let name = self.changelog.changesets[head].node.to_string();
             writer.add_ref(RefKind::Deleted, name.as_bytes(), self.commits[&head].id);
         }
@@ -78,10 +80,15 @@ impl<'a> Refs<'a> {
     fn branches(&self, marks: &Marks, writer: &mut HistoryWriter<'_>) -> Result<()> {
         let branches = self.shown.branches();
         let bookmarks = self.placed(marks.bookmarks.iter().map(|(name, node)| (name, *node)), writer);
+        // As in Mercurial, a bookmark comes before a branch of its name.
         let tips = branches.iter().filter_map(|(name, heads)| Some((*name, *heads.last()?)));
         let mut names: Vec<(BString, usize)> =
-            tips.chain(bookmarks).map(|(name, number)| (name.into(), number)).collect();
-        let named: HashSet<usize> = names.iter().map(|(_, number)| *number).collect();
+            bookmarks.iter().copied().chain(tips).map(|(name, number)| (name.into(), number)).collect();
+        // Which of several open heads a branch's name means changes with each commit, so each has a name besides.
+        let is_open = |head: &&usize| !self.changelog.changesets[**head].is_closed();
+        let settled =
+            branches.values().filter(|heads| heads.iter().filter(is_open).count() < 2).flat_map(|heads| heads.last());
+        let named: HashSet<usize> = bookmarks.iter().map(|(_, number)| number).chain(settled).copied().collect();
         for (branch, head) in branches.iter().flat_map(|(branch, heads)| heads.iter().map(move |head| (branch, *head)))
         {
             let changeset = &self.changelog.changesets[head];
@@ -90,7 +97,7 @@ impl<'a> Refs<'a> {
                 writer.report().note(FURTHER_HEAD, format!("{} becomes {}", changeset.node.short(), printable(&name)));
                 names.push((name.into(), head));
             }
-            if changeset.closes_branch() {
+            if changeset.is_closed() {
                 writer.report().note(CLOSED, format!("{} of {}", changeset.node.short(), printable(branch)));
             }
         }
@@ -121,7 +128,7 @@ impl<'a> Refs<'a> {
 
     fn tags(&self, marks: &Marks, journal: &Journal, writer: &mut HistoryWriter<'_>) -> Result<Tags> {
         let (mut tags, mut read, mut malformed) = (Tags::new(), HashSet::default(), BTreeMap::new());
-        for head in self.shown.heads() {
+        for head in self.shown.childless() {
             if let Some(file) = self.commits[&head].tags.filter(|&file| read.insert(file)) {
                 let mut note = |line: &[u8]| _ = malformed.entry(excerpt(line)).or_insert(head);
                 take_newer(

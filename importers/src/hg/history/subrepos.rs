@@ -1,6 +1,6 @@
 //! Subrepositories as submodules. `.hgsub` says where each comes from, and `.hgsubstate` at which revision it is.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use bstr::{BString, ByteSlice};
@@ -12,7 +12,7 @@ use git_ferry_core::{Error, HashKind, ObjectId, Result, printable};
 
 use super::Translations;
 use crate::hg::node::Node;
-use crate::hg::settings::{SUBMODULE_MAP, SUBMODULE_URL};
+use crate::hg::settings::{SKIP_UNMAPPED, SUBMODULE_MAP, SUBMODULE_URL};
 
 const NOT_ASKED: Topic = Topic::new("hg-subrepository", Class::Loss, "subrepositories").changed_by("--submodules");
 const UNMAPPED: Topic =
@@ -22,11 +22,18 @@ const UNSAFE: Topic =
     Topic::new("hg-subrepository-refused", Class::Loss, "subrepositories whose path or source Git would refuse")
         .changed_by("--submodule-url");
 
+const SUBPATHS: Topic =
+    Topic::new("hg-subpaths", Class::Loss, "the [subpaths] of .hgsub, which may redirect these sources")
+        .changed_by("--submodule-url");
+
 pub(super) struct Subrepositories {
     are_wanted: bool,
     /// A node is unique, so one map serves all paths.
     commits: HashMap<Node, ObjectId>,
     urls: HashMap<BString, BString>,
+    skips_unmapped: bool,
+    paths: BTreeSet<BString>,
+    unmapped: BTreeSet<BString>,
 }
 
 #[derive(Default)]
@@ -49,15 +56,40 @@ impl Subrepositories {
             Ok((path.trim().trim_end_matches('/').into(), url.trim().into()))
         };
         let urls = plan.list(SUBMODULE_URL).iter().map(url).collect::<Result<_>>()?;
-        Ok(Self { are_wanted: translations.submodules, commits, urls })
+        Ok(Self {
+            are_wanted: translations.submodules,
+            commits,
+            urls,
+            skips_unmapped: plan.flag(SKIP_UNMAPPED),
+            paths: BTreeSet::new(),
+            unmapped: BTreeSet::new(),
+        })
+    }
+
+    /// A submodule that is left out cannot be put in later, since that changes the commits.
+    pub fn finish(&self) -> Result<()> {
+        if let Some(path) = self.urls.keys().filter(|path| !self.paths.contains(*path)).min() {
+            return Err(Error::usage(format!("submodule-url names '{}', which is no subrepository", printable(path)))
+                .with_hint(format!("there are: {}", printable(bstr::join(", ", &self.paths)))));
+        }
+        if self.unmapped.is_empty() || self.skips_unmapped {
+            return Ok(());
+        }
+        let lines = self.unmapped.iter().map(|revision| format!("\n  {}", printable(revision)));
+        Err(Error::missing(format!(
+            "no commit is known for these revisions of subrepositories:{}",
+            String::from_iter(lines)
+        ))
+        .with_hint("convert them and give --submodule-map, or leave them out for good with --skip-unmapped"))
     }
 
     /// A state without a line in `.hgsub` is a leftover.
-    pub fn as_submodules(&self, hgsub: &[u8], hgsubstate: &[u8]) -> Submodules {
+    pub fn as_submodules(&mut self, hgsub: &[u8], hgsubstate: &[u8]) -> Submodules {
         let states = hgsubstate.lines().filter_map(|line| line.trim_ascii().split_once_str(" "));
         let states: HashMap<&[u8], &[u8]> = states.map(|(revision, path)| (path, revision)).collect();
         let mut submodules = Submodules::default();
         for (path, source) in sources(hgsub) {
+            self.paths.insert(path.into());
             let revision = states.get(path).copied().filter(|it| it.iter().any(|&digit| digit != b'0'));
             let Some(revision) = revision else { continue };
             let (commit, source) = match (source.strip_prefix(b"[git]"), source.strip_prefix(b"[hg]")) {
@@ -70,12 +102,18 @@ impl Subrepositories {
             let is_plain = |text: &[u8]| !text.starts_with(b"-") && !text.iter().any(u8::is_ascii_control);
             match commit {
                 _ if !self.are_wanted => submodules.left_out.push((NOT_ASKED, path.into())),
-                None => submodules.left_out.push((UNMAPPED, [path, b" at ", revision].concat().into())),
+                None => {
+                    let place = BString::from([path, b" at ", revision].concat());
+                    self.unmapped.insert(place.clone());
+                    submodules.left_out.push((UNMAPPED, place));
+                }
                 Some(commit) if vet_path(path, Mode::SUBMODULE).is_ok() && is_plain(path) && is_plain(&url) => {
                     let [name, url] = [path, &url].map(|text| text.replace("\\", "\\\\").replace("\"", "\\\""));
                     let lines =
                         [b"[submodule \"", &name[..], b"\"]\n\tpath = \"", &name, b"\"\n\turl = \"", &url, b"\"\n"];
                     submodules.gitmodules.extend(lines.concat());
+                    let is_doubtful = hgsub.contains_str("[subpaths]") && !self.urls.contains_key(path.as_bstr());
+                    submodules.left_out.extend(is_doubtful.then(|| (SUBPATHS, path.into())));
                     submodules.links.push((path.into(), commit));
                 }
                 Some(_) => submodules.left_out.push((UNSAFE, path.into())),

@@ -158,6 +158,10 @@ impl<'a> Trees<'a> {
         Ok(Tree { files, tags, special: Arc::new(special), made: Arc::new(made) })
     }
 
+    pub fn finish(&self) -> Result<()> {
+        self.subrepositories.finish()
+    }
+
     /// Reports on a file revision when it first appears.
     fn meet(&mut self, file: FileId, place: &dyn Fn() -> String, writer: &mut HistoryWriter<'_>) -> Result<Content> {
         let content = self.journal.content(file)?;

@@ -15,6 +15,11 @@ use super::requirements::Requirements;
 use super::{Logs, Marks, Phase, Repository, changegroup, stream_clone};
 
 const UNKNOWN_PART: Topic = Topic::new("hg-bundle-part", Class::Loss, "optional parts of the bundle that are unknown");
+const NO_PHASES: Topic = Topic::new(
+    "hg-bundle-without-phases",
+    Class::Warning,
+    "the bundle tells no phases, so any secret changesets in it are converted; it may lack bookmarks too",
+);
 const LARGEST_LIST: u64 = 1 << 30;
 /// Parts that hold only caches or the talk between a client and a server.
 const WITHOUT_HISTORY: [&str; 7] = ["cache:", "check:", "hgtagsfnodes", "output", "pushvars", "reply", "listkeys"];
@@ -56,6 +61,11 @@ pub(super) fn open(source: Source, writer: &mut HistoryWriter<'_>) -> Result<(Re
         }
         _ => return Err(Error::invalid(format!("this is no Mercurial bundle: it starts with '{}'", excerpt(&magic)))),
     };
+    if parts.marks.phase_heads.is_empty() && parts.marks.phase_roots.is_empty() && !parts.tells_phases {
+        writer
+            .report()
+            .note(NO_PHASES, "a type that ends in `;phases=yes` has the phases; only the repository has both");
+    }
     parts.unknown.iter().for_each(|name| writer.report().note(UNKNOWN_PART, printable(name)));
     let repository = Repository { logs, marks: parts.marks, large_folders: Vec::new() };
     Ok((repository, format!("a Mercurial bundle: {}", printable(magic))))
@@ -161,6 +171,7 @@ struct Parts {
     changegroups: Vec<(u8, Range<usize>)>,
     stream: Option<Range<usize>>,
     marks: Marks,
+    tells_phases: bool,
     unknown: Vec<BString>,
 }
 
@@ -172,6 +183,8 @@ impl Parts {
             if bytes.len() as u64 == LARGEST_LIST { Err(Error::refused("it is larger than 1 GiB")) } else { Ok(bytes) }
         };
         let is_about_bookmarks = part.parameter("namespace") == Some(b"bookmarks");
+        self.tells_phases |=
+            part.parameter("namespace") == Some(b"phases") || part.name.eq_ignore_ascii_case(b"stream2");
         match &part.name.to_ascii_lowercase()[..] {
             b"changegroup" => {
                 let version = match part.parameter("version").unwrap_or(b"01") {

@@ -72,7 +72,7 @@ impl<'a> Reader<'a> {
             parents.iter().try_for_each(|&parent| number_of(parent).map(drop))?;
             previous = Some(node);
             numbers.entry(node).or_insert_with(|| {
-                revisions.push(Revision { node, parents, base, flags, data: end - header.0.len()..end });
+                revisions.push(Revision { node, parents, base, flags, link: None, data: end - header.0.len()..end });
                 revisions.len() as u32 - 1
             });
         }
@@ -81,6 +81,7 @@ impl<'a> Reader<'a> {
 }
 
 fn incomplete(node: Node) -> Error {
-    Error::refused(format!("this bundle builds on {node}, which it does not hold"))
-        .with_hint("make one with `hg bundle --all`, or unbundle this into a clone and convert that")
+    Error::refused(format!("this bundle builds on {node}, which it does not hold")).with_hint(
+        "make one with `hg bundle --all --type 'gzip-v2;phases=yes'`, or unbundle this into a clone and convert that",
+    )
 }

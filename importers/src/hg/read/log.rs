@@ -21,6 +21,8 @@ pub(in crate::hg) struct Revision {
     pub parents: [Node; 2],
     /// The earlier revision that it is a delta on.
     pub base: Option<u32>,
+    /// The number of the changeset that added it, in a revlog.
+    pub link: Option<u32>,
     pub(super) flags: u16,
     pub(super) data: Range<usize>,
 }

@@ -44,7 +44,8 @@ pub(in crate::hg) struct Marks {
 fn each_line(text: &[u8], mut take: impl FnMut(&[u8]) -> Option<()>) -> Result<()> {
     let mut lines = (1..).zip(text.lines().map(<[u8]>::trim_ascii)).filter(|(_, line)| !line.is_empty());
     lines.try_for_each(|(number, line): (u64, &[u8])| {
-        take(line).ok_or_else(|| Error::invalid(format!("line {number} is malformed: {}", excerpt(line))))
+        let malformed = || Error::invalid(format!("line {number} is malformed: {}", excerpt(line)));
+        take(line).ok_or_else(|| malformed().with_hint("mend or delete that line"))
     })
 }
 

@@ -74,7 +74,7 @@ pub(super) fn recognises(source: &Source) -> bool {
 
 pub(super) fn open(source: Source, writer: &mut HistoryWriter<'_>) -> Result<Repository> {
     let (repository, description) = match source.folder() {
-        Some(folder) => store::open(folder)?,
+        Some(folder) => store::open(folder, writer.report())?,
         None => bundle::open(source, writer)?,
     };
     writer.report().source.push(description);

@@ -37,7 +37,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Index> {
 
 fn entry(fields: &mut Fields<'_>, header: usize, earlier: &[Revision], file_len: usize) -> Result<Revision> {
     let (offset, flags, len) = (fields.number(6)?, fields.number(2)? as u16, fields.number(4)?);
-    let (_size, base, _link) = (fields.number(4)?, fields.number(4)?, fields.number(4)?);
+    let (_size, base, link) = (fields.number(4)?, fields.number(4)?, fields.number(4)?);
     let mut parent = || match fields.number(4)? {
         NONE => Ok(Node::NULL),
         number => earlier.get(number).map(|parent| parent.node).ok_or_else(|| damaged("its parent comes after it")),
@@ -52,13 +52,20 @@ fn entry(fields: &mut Fields<'_>, header: usize, earlier: &[Revision], file_len:
         offset
     };
     let base = delta_base(base, earlier.len(), header & GENERAL_DELTA != 0)?;
-    Ok(Revision { node, parents, base, flags, data: span(start, len) })
+    Ok(Revision { node, parents, base, link: Some(link as u32), flags, data: span(start, len) })
 }
 
 fn original_entry(fields: &mut Fields<'_>, number: usize) -> Result<Revision> {
-    let (offset, len, base, _link) = (fields.number(4)?, fields.number(4)?, fields.number(4)?, fields.number(4)?);
+    let (offset, len, base, link) = (fields.number(4)?, fields.number(4)?, fields.number(4)?, fields.number(4)?);
     let (parents, node) = ([fields.node()?, fields.node()?], fields.node()?);
-    Ok(Revision { node, parents, base: delta_base(base, number, false)?, flags: 0, data: span(offset, len) })
+    Ok(Revision {
+        node,
+        parents,
+        base: delta_base(base, number, false)?,
+        link: Some(link as u32),
+        flags: 0,
+        data: span(offset, len),
+    })
 }
 
 /// Without general deltas, the field names the start of the chain, and each delta is on the revision before.

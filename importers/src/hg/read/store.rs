@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use bstr::{BString, ByteSlice};
 use foldhash::HashMap;
-use git_ferry_core::files::read_if_present;
+use git_ferry_core::convert::{Class, Report, Topic};
+use git_ferry_core::files::{self, read_if_present};
 use git_ferry_core::{AtPath, Error, Mapped, Result, path_from_bytes, printable, printable_path};
 
 use super::log::Form;
@@ -14,6 +15,13 @@ use super::names::{Spelling, with_marked_folders};
 use super::requirements::Requirements;
 use super::{Log, LogName, Logs, Marks, Repository, revlog};
 use crate::hg::node::damaged;
+
+const QUEUE: Topic = Topic::new(
+    "hg-applied-patch",
+    Class::Warning,
+    "applied patches of mq, which are ordinary commits now; once one is refreshed or popped, this cannot be continued",
+);
+const SHELF: Topic = Topic::new("hg-shelf", Class::Loss, "shelved changes");
 
 pub(super) enum Store {
     Folder(PathBuf, Spelling),
@@ -27,7 +35,7 @@ pub(super) fn locate(folder: &Path) -> Option<PathBuf> {
     Some(folder.join(".hg")).filter(|own| own.is_dir()).or_else(|| is_own().then(|| folder.to_owned()))
 }
 
-pub(super) fn open(folder: &Path) -> Result<(Repository, String)> {
+pub(super) fn open(folder: &Path, report: &mut Report) -> Result<(Repository, String)> {
     let own = locate(folder).ok_or_else(|| Error::invalid("there is no .hg folder here"))?;
     if own.join("fncache").is_file() || own.ends_with("store") && own.with_file_name("requires").is_file() {
         return Err(Error::usage("this is only the store of a repository").with_hint("give the folder that holds .hg"));
@@ -67,6 +75,13 @@ pub(super) fn open(folder: &Path) -> Result<(Repository, String)> {
     take(store.join("obsstore"), Marks::add_markers)?;
     take(own.join("dirstate"), Marks::add_working_parents)?;
     marks.local_tags = read(own.join("localtags"))?;
+
+    for applied in read(own.join("patches/status"))?.lines() {
+        report.note(QUEUE, printable(applied.split_once_str(":").map_or(applied, |(_, name)| name)));
+    }
+    for shelf in files::list(&own.join("shelved"))?.iter().filter(|it| it.extension() == Some("patch".as_ref())) {
+        report.note(SHELF, printable_path(Path::new(shelf.file_stem().unwrap_or_default())));
+    }
 
     let large_folders = vec![shared.join("largefiles"), own.join("largefiles"), store.join("lfs/objects")];
     let logs = Logs::Store(Store::Folder(store, requirements.spelling()));

@@ -11,7 +11,9 @@ pub(super) fn parse(pattern: &[u8]) -> Option<Alternatives> {
     // Python reads the pattern as bytes, and an escaped angle bracket as itself.
     let escaped =
         pattern.iter().map(|&byte| if byte.is_ascii() { char::from(byte).into() } else { format!("\\x{byte:02x}") });
-    let text = escaped.collect::<String>().replace("\\<", "<").replace("\\>", ">");
+    let text = escaped.collect::<String>().replace("\\<", "<").replace("\\>", ">").replace("\\Z", "\\z");
+    // It has no named classes.
+    (!text.contains("[:")).then_some(())?;
     alternatives(&ParserBuilder::new().unicode(false).utf8(false).nest_limit(32).build().parse(&text).ok()?)
 }
 

@@ -1,0 +1,103 @@
+//! Which entries of a folder are releases, what they are called, and in which order they come.
+
+use std::path::{Path, PathBuf};
+
+use bstr::{BString, ByteSlice};
+use git_ferry_core::convert::{Class, Report, Topic};
+use git_ferry_core::{Error, Result, files, printable};
+
+use super::version;
+
+/// Where one release is there in several forms, the first of these counts. Zip files may lack modes and links.
+const ENDINGS: [&str; 20] = [
+    ".tar",
+    ".tar.gz",
+    ".tgz",
+    ".tar.bz2",
+    ".tbz2",
+    ".tbz",
+    ".tar.xz",
+    ".txz",
+    ".tar.zst",
+    ".tzst",
+    ".tar.lz",
+    ".tlz",
+    ".tar.lzma",
+    ".tar.z",
+    ".taz",
+    ".crate",
+    ".tar.bz",
+    "/",
+    ".zip",
+    ".jar",
+];
+
+const PASSED_OVER: Topic = Topic::new(
+    "release-passed-over",
+    Class::Loss,
+    "entries that are no archive, have no version, or are not in the plan",
+)
+.changed_by("--release");
+const REPEATED: Topic =
+    Topic::new("release-repeated", Class::Loss, "further forms of a release that is converted").changed_by("--release");
+
+pub(super) struct Release {
+    pub path: PathBuf,
+    pub name: BString,
+    /// The name without its ending.
+    pub stem: BString,
+    pub tag: BString,
+    /// Its place in [`ENDINGS`].
+    form: Option<usize>,
+}
+
+impl Release {
+    fn at(path: PathBuf) -> Self {
+        let name = BString::from(path.file_name().unwrap_or_default().as_encoded_bytes());
+        let marked = [&name.to_ascii_lowercase()[..], if path.is_dir() { b"/" } else { b"" }].concat();
+        let form = ENDINGS.iter().position(|ending| marked.ends_with_str(ending));
+        let stem = BString::from(&name[..form.map_or(name.len(), |form| marked.len() - ENDINGS[form].len())]);
+        let tag = stem[version::start(&stem).unwrap_or(0)..].into();
+        Self { path, name, stem, tag, form }
+    }
+
+    fn is_plausible(&self) -> bool {
+        self.form.is_some() && version::start(&self.stem).is_some() && !self.name.starts_with(b".")
+    }
+}
+
+/// Any archive with a version, or else folders that all have one.
+pub(super) fn recognises(folder: &Path) -> bool {
+    let all =
+        files::list(folder).unwrap_or_default().into_iter().map(Release::at).filter(|it| !it.name.starts_with(b"."));
+    let (folders, others): (Vec<Release>, Vec<Release>) = all.partition(|it| it.path.is_dir());
+    others.iter().any(Release::is_plausible) || !folders.is_empty() && folders.iter().all(Release::is_plausible)
+}
+
+pub(super) fn releases(folder: &Path, planned: &[String], report: &mut Report) -> Result<Vec<Release>> {
+    let mut others: Vec<Release> = files::list(folder)?.into_iter().map(Release::at).collect();
+    let mut releases = Vec::new();
+    for name in planned {
+        let at = others.iter().position(|it| it.name == name.trim_end_matches('/'));
+        let absent =
+            || Error::missing(format!("the release '{}' is not in this folder, or is named twice", printable(name)));
+        releases.push(others.remove(at.ok_or_else(absent)?));
+    }
+    if planned.is_empty() {
+        releases.extend(others.extract_if(.., |it| it.is_plausible()));
+        releases.sort_by_cached_key(|it| (version::parts(&it.tag), it.stem.clone(), it.form));
+        releases.dedup_by(|next, kept| {
+            (next.stem == kept.stem).then(|| report.note(REPEATED, printable(&next.name))).is_some()
+        });
+    }
+    others.iter().for_each(|other| report.note(PASSED_OVER, printable(&other.name)));
+    if releases.is_empty() {
+        return Err(
+            Error::missing("there is no archive or folder with a version here").with_hint("name them with --release")
+        );
+    }
+    report
+        .source
+        .push(format!("releases, in order: {}", printable(bstr::join(", ", releases.iter().map(|it| &it.name)))));
+    Ok(releases)
+}

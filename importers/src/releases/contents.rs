@@ -1,0 +1,104 @@
+//! The files of one release, as unpacking it would leave them.
+
+use std::collections::BTreeMap;
+
+use bstr::{BString, ByteSlice};
+use git_ferry_core::convert::{Class, FileChange, HistoryWriter, Topic};
+use git_ferry_core::object::Entry;
+use git_ferry_core::{Result, printable};
+
+use super::members::{Body, Member, Reading};
+
+const SPECIAL: Topic =
+    Topic::new("release-special-file", Class::Loss, "devices, pipes, and hard links to what is not in the archive");
+const EMPTY_FOLDER: Topic = Topic::new("empty-folder", Class::Loss, "empty folders");
+const REPLACED: Topic =
+    Topic::new("release-replaced-file", Class::Loss, "members that a later one of the same name replaces");
+const RESOURCES: Topic =
+    Topic::new("release-resource-fork", Class::Loss, "the folder __MACOSX, which macOS adds to zip files");
+
+#[derive(Default)]
+pub(super) struct Contents {
+    pub files: BTreeMap<BString, Entry>,
+    /// The latest time of change of any file.
+    pub newest: Option<i64>,
+}
+
+/// Without `.`, and without slashes at its ends or doubled.
+fn tidied(path: &[u8]) -> BString {
+    bstr::join("/", path.split_str("/").filter(|name| !matches!(*name, b"" | b"."))).into()
+}
+
+impl Contents {
+    /// Stores the blobs. What `before` has at their paths is the hint for their deltas.
+    pub fn gather(name: &[u8], reading: Reading, before: &Self, writer: &mut HistoryWriter<'_>) -> Result<Self> {
+        let (mut contents, mut folders) = (Self::default(), Vec::new());
+        reading.each(|Member { path, modified, body }| {
+            let path = tidied(&path);
+            let place = || format!("{}: {}", printable(name), printable(&path));
+            if path.split_str("/").next() == Some(b"__MACOSX") {
+                writer.report().note(RESOURCES, printable(name));
+                return Ok(());
+            }
+            let entry = match body {
+                Body::Blob(mode, blob) => {
+                    let paths = path.split_once_str("/").map(|(_, below)| below).into_iter().chain([&path[..]]);
+                    let alike = paths.filter_map(|path| before.files.get(path.as_bstr())).map(|entry| entry.id).next();
+                    Some(Entry { mode, id: writer.write_blob(blob, alike.as_slice())? })
+                }
+                Body::Large(mode, size, mut content) => {
+                    writer.check_size(size, &place);
+                    Some(Entry { mode, id: writer.editor().writer().write_large(size, &mut content)? })
+                }
+                Body::HardLink(target) => contents.files.get(&tidied(&target)).copied(),
+                Body::Special => None,
+                Body::Folder => {
+                    folders.push(path);
+                    return Ok(());
+                }
+            };
+            contents.newest = contents.newest.max(modified.filter(|_| entry.is_some()));
+            match entry.map(|entry| contents.files.insert(path.clone(), entry).is_some_and(|old| old != entry)) {
+                None => writer.report().note(SPECIAL, place()),
+                Some(true) => writer.report().note(REPLACED, place()),
+                Some(false) => {}
+            }
+            Ok(())
+        })?;
+        folders.sort();
+        for folder in folders.iter().filter(|folder| !folder.is_empty() && !contents.has_below(folder)) {
+            writer.report().note(EMPTY_FOLDER, format!("{}: {}", printable(name), printable(folder)));
+        }
+        if writer.is_checkpoint_due() {
+            writer.checkpoint(b"")?;
+        }
+        Ok(if reading.is_folder { contents } else { contents.without_top_folder() })
+    }
+
+    fn has_below(&self, folder: &[u8]) -> bool {
+        let start = BString::from([folder, b"/"].concat());
+        self.files.range::<BString, _>(&start..).next().is_some_and(|(path, _)| path.starts_with(&start))
+    }
+
+    fn without_top_folder(self) -> Self {
+        let top = self.files.keys().next().and_then(|first| Some(first[..=first.find_byte(b'/')?].to_vec()));
+        match top.filter(|top| top != b"../" && self.files.keys().all(|path| path.starts_with(top))) {
+            Some(top) => Self {
+                files: self.files.into_iter().map(|(path, it)| (path[top.len()..].into(), it)).collect(),
+                ..self
+            },
+            None => self,
+        }
+    }
+
+    pub fn changes_since<'a>(&'a self, before: &'a Self) -> Vec<FileChange<'a>> {
+        let gone = before.files.keys().filter(|path| !self.files.contains_key(*path));
+        let paths = gone.chain(self.files.keys().filter(|path| before.files.get(*path) != self.files.get(*path)));
+        let change = |path: &'a BString| FileChange {
+            file: path,
+            was: before.files.get(path).map(|_| &path[..]),
+            now: self.files.get(path).map(|entry| (&path[..], *entry)),
+        };
+        paths.map(change).collect()
+    }
+}

@@ -1,0 +1,220 @@
+//! Reading the members of a tar file, a zip file or a folder on a thread of its own.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, PipeReader, Read, Seek};
+use std::path::Path;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::thread::Scope;
+
+use bstr::{BString, ByteSlice};
+use git_ferry_core::object::{Kind, Mode};
+use git_ferry_core::writer::Hashed;
+use git_ferry_core::{AtPath, Error, HashKind, Result, files, input, printable};
+use liblzma::stream::{CONCATENATED, Stream};
+use tar::EntryType;
+
+use super::catalogue::Release;
+use super::compress;
+
+const BATCH_BYTES: u64 = 1 << 20;
+const BATCHES_AHEAD: usize = 16;
+const LZMA_MEMORY: u64 = 1 << 30;
+
+pub(super) enum Body {
+    Blob(Mode, Hashed),
+    /// With its size. It must be read before the next member comes.
+    Large(Mode, u64, PipeReader),
+    /// To the member with this path.
+    HardLink(BString),
+    Folder,
+    /// A device or a pipe.
+    Special,
+}
+
+pub(super) struct Member {
+    pub path: BString,
+    pub modified: Option<i64>,
+    pub body: Body,
+}
+
+pub(super) struct Reading {
+    batches: Receiver<Result<Vec<Member>>>,
+    pub is_folder: bool,
+}
+
+impl Reading {
+    pub fn start<'scope>(
+        scope: &'scope Scope<'scope, '_>,
+        release: &'scope Release,
+        hash: HashKind,
+        large_from: u64,
+    ) -> Self {
+        let ((sender, batches), is_folder) = (sync_channel(BATCHES_AHEAD), release.path.is_dir());
+        scope.spawn(move || {
+            let mut reader = Reader { sender, batch: Vec::new(), bytes: 0, hash, large_from };
+            let read = if is_folder { reader.folder(&release.path) } else { reader.archive(&release.path) };
+            drop(reader.sender.send(read.map(|()| reader.batch)));
+        });
+        Self { batches, is_folder }
+    }
+
+    pub fn each(&self, mut take: impl FnMut(Member) -> Result<()>) -> Result<()> {
+        self.batches.iter().try_for_each(|batch| batch?.into_iter().try_for_each(&mut take))
+    }
+}
+
+struct Reader {
+    sender: SyncSender<Result<Vec<Member>>>,
+    batch: Vec<Member>,
+    bytes: u64,
+    hash: HashKind,
+    large_from: u64,
+}
+
+fn file_mode(is_executable: bool) -> Mode {
+    if is_executable { Mode::EXECUTABLE } else { Mode::FILE }
+}
+
+impl Reader {
+    fn add(&mut self, member: Member, bytes: u64) -> Result<()> {
+        self.batch.push(member);
+        self.bytes = self.bytes.saturating_add(bytes).saturating_add(256);
+        if self.bytes >= BATCH_BYTES {
+            self.bytes = 0;
+            self.sender
+                .send(Ok(std::mem::take(&mut self.batch)))
+                .map_err(|_| Error::refused("the conversion has stopped"))?;
+        }
+        Ok(())
+    }
+
+    fn add_file(
+        &mut self,
+        path: BString,
+        modified: Option<i64>,
+        mode: Mode,
+        size: u64,
+        content: &mut dyn Read,
+    ) -> Result<()> {
+        let place = printable(&path);
+        let mut copy = |out: &mut dyn io::Write| match io::copy(&mut content.take(size.saturating_add(1)), out) {
+            Ok(copied) if copied == size => Ok(()),
+            Ok(_) => Err(Error::invalid(format!("{place} does not have the {size} bytes that it claims"))),
+            Err(error) => Err(Error::invalid(error).at(&place)),
+        };
+        if size > self.large_from {
+            let (reading_end, mut writing_end) = io::pipe()?;
+            self.add(Member { path, modified, body: Body::Large(mode, size, reading_end) }, BATCH_BYTES)?;
+            return copy(&mut writing_end);
+        }
+        let mut bytes = Vec::with_capacity(size.min(BATCH_BYTES) as usize);
+        copy(&mut bytes)?;
+        self.add(Member { path, modified, body: Body::Blob(mode, Hashed::new(self.hash, Kind::Blob, bytes)) }, size)
+    }
+
+    fn archive(&mut self, path: &Path) -> Result<()> {
+        let mut file = BufReader::new(File::open(path)?);
+        let lzma = |file: BufReader<File>, stream: Result<Stream, liblzma::stream::Error>| {
+            stream.map(|stream| liblzma::bufread::XzDecoder::new_stream(file, stream)).map_err(Error::invalid)
+        };
+        match file.fill_buf()? {
+            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => self.zip(file),
+            [b'L', b'Z', b'I', b'P', ..] => self.tar(lzma(file, Stream::new_lzip_decoder(LZMA_MEMORY, CONCATENATED))?),
+            [0x5d, 0, 0, ..] => self.tar(lzma(file, Stream::new_lzma_decoder(LZMA_MEMORY))?),
+            start if start.starts_with(compress::MAGIC) => self.tar(compress::Decoder::new(file)?),
+            _ => self.tar(input::decompressed(file)?),
+        }
+    }
+
+    fn tar(&mut self, stream: impl Read) -> Result<()> {
+        let mut archive = tar::Archive::new(BufReader::with_capacity(64 << 10, stream));
+        let damaged =
+            |error: io::Error| Error::invalid(format!("this is no sound tar file: {}", printable(error.to_string())));
+        for entry in archive.entries().map_err(damaged)? {
+            let mut entry = entry.map_err(damaged)?;
+            let (path, header) = (BString::from(entry.path_bytes().into_owned()), entry.header());
+            let (modified, mode) = (header.mtime().ok().and_then(|it| it.try_into().ok()), header.mode().unwrap_or(0));
+            let target = entry.link_name_bytes().unwrap_or_default().into_owned();
+            let body = match header.entry_type() {
+                EntryType::XGlobalHeader => continue,
+                // The oldest format tells a folder by its slash.
+                kind if kind.is_dir() || path.ends_with(b"/") => Body::Folder,
+                EntryType::Regular | EntryType::Continuous | EntryType::GNUSparse => {
+                    self.add_file(path, modified, file_mode(mode & 0o100 != 0), entry.size(), &mut entry)?;
+                    continue;
+                }
+                EntryType::Symlink => Body::Blob(Mode::SYMLINK, Hashed::new(self.hash, Kind::Blob, target)),
+                EntryType::Link => Body::HardLink(target.into()),
+                _ => Body::Special,
+            };
+            self.add(Member { path, modified, body }, 0)?;
+        }
+        // An archive ends in blocks of zeros, and the checksum of its compression comes after those.
+        match io::copy(&mut archive.into_inner(), &mut io::sink()).map_err(damaged)? {
+            0 => Err(Error::invalid("this tar file is cut short")),
+            _ => Ok(()),
+        }
+    }
+
+    fn zip(&mut self, file: impl Read + Seek) -> Result<()> {
+        let damaged = |error: zip::result::ZipError| {
+            Error::invalid(format!("this zip file cannot be read: {}", printable(error.to_string())))
+        };
+        let mut archive = zip::ZipArchive::new(file).map_err(damaged)?;
+        for number in 0..archive.len() {
+            let mut entry = archive.by_index(number).map_err(damaged)?;
+            // Some programs for Windows write its separator.
+            let path = BString::from(entry.name_raw().replace("\\", "/"));
+            let exact = entry.extra_data_fields().find_map(|field| match field {
+                zip::ExtraField::ExtendedTimestamp(times) => times.mod_time().map(i64::from),
+                _ => None,
+            });
+            let modified = exact.or_else(|| seconds(entry.last_modified()?));
+            let mode = match entry.unix_mode().unwrap_or(0) {
+                mode if mode & 0o170000 == Mode::SYMLINK.0 => Mode::SYMLINK,
+                mode => file_mode(mode & 0o100 != 0),
+            };
+            if path.ends_with(b"/") {
+                self.add(Member { path, modified, body: Body::Folder }, 0)?;
+            } else {
+                self.add_file(path, modified, mode, entry.size(), &mut entry)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn folder(&mut self, top: &Path) -> Result<()> {
+        let mut waiting = files::list(top)?;
+        while let Some(place) = waiting.pop() {
+            let path = BString::from(place.strip_prefix(top).unwrap_or(&place).as_os_str().as_encoded_bytes());
+            let metadata = place.symlink_metadata().at_path(&place)?;
+            // Folders and links get the time at which they are unpacked.
+            let modified = metadata.modified().ok().filter(|_| metadata.is_file());
+            let modified =
+                modified.and_then(|time| jiff::Timestamp::try_from(time).ok()).map(jiff::Timestamp::as_second);
+            let body = if metadata.is_file() {
+                let mode = file_mode(git_ferry_core::is_executable(&metadata));
+                self.add_file(path, modified, mode, metadata.len(), &mut File::open(&place).at_path(&place)?)?;
+                continue;
+            } else if metadata.is_symlink() {
+                let target = place.read_link().at_path(&place)?.into_os_string().into_encoded_bytes();
+                Body::Blob(Mode::SYMLINK, Hashed::new(self.hash, Kind::Blob, target))
+            } else if metadata.is_dir() {
+                waiting.extend(files::list(&place)?);
+                Body::Folder
+            } else {
+                Body::Special
+            };
+            self.add(Member { path, modified, body }, 0)?;
+        }
+        Ok(())
+    }
+}
+
+/// A zip file's own times have no zone. Taking UTC keeps ids the same on every machine.
+fn seconds(time: zip::DateTime) -> Option<i64> {
+    let [month, day, hour, minute, second] =
+        [time.month(), time.day(), time.hour(), time.minute(), time.second()].map(u8::cast_signed);
+    let time = jiff::civil::DateTime::new(time.year().cast_signed(), month, day, hour, minute, second, 0).ok()?;
+    Some(time.duration_since(jiff::civil::date(1970, 1, 1).into()).as_secs())
+}

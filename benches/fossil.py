@@ -11,6 +11,6 @@ def rows(bench: Bench) -> None:
     pipeline = 'fossil export --git -R "$0" | git -C "$1" fast-import --quiet'
     peer = bench.cost("sh", "-c", pipeline, source, theirs, before=lambda: bench.new_repository(theirs.name))
     conversion = cost_of_convert(bench, source, ours.name)
-    expect(run("git", "-C", ours, "rev-parse", "main^{tree}") == run("git", "-C", theirs, "rev-parse", "trunk^{tree}"), "the last tree")
+    expect(run("git", "-C", ours, "rev-parse", "main^{tree}") == run("git", "-C", bench.scratch / "source", "rev-parse", "master^{tree}"), "the last tree")
     time_row("Fossil, against its export and git fast-import", peer, conversion)
     result_rows(bench, source, ours, conversion)

@@ -1,11 +1,13 @@
 //! The binary from end to end, mostly against the real tools.
 
 mod bundle;
+mod bzr;
 mod checkout;
 mod convert;
 mod corpus;
 mod cvs;
 mod exact;
+mod example;
 mod export;
 mod fossil;
 mod fsck;

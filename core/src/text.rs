@@ -73,3 +73,22 @@ pub fn plain_lines(saved: &[u8]) -> Vec<u8> {
     // Files that were joined have marks in the middle, and DOS ends one with Ctrl-Z.
     text.strip_suffix(b"\x1a").unwrap_or(&text).replace("\u{feff}", "").replace("\r\n", "\n").replace("\r", "\n")
 }
+
+/// Takes `count` lines off the start of `text`, if it has them. The last may lack its end.
+pub fn take_lines<'a>(text: &mut &'a [u8], count: usize) -> Option<&'a [u8]> {
+    const BLOCK: usize = 128;
+    let (mut skipped, mut left) = (0, count);
+    // Counting in blocks runs in vector lanes.
+    for block in text.as_chunks::<BLOCK>().0 {
+        let ends = usize::from(block.iter().map(|&byte| u8::from(byte == b'\n')).sum::<u8>());
+        if ends >= left {
+            break;
+        }
+        (skipped, left) = (skipped + BLOCK, left - ends);
+    }
+    let is_open = text.last().is_some_and(|&last| last != b'\n');
+    let mut ends =
+        memchr::memchr_iter(b'\n', &text[skipped..]).map(|at| skipped + at + 1).chain(is_open.then_some(text.len()));
+    let len = left.checked_sub(1).map_or(Some(0), |last| ends.nth(last))?;
+    text.split_off(..len)
+}

@@ -1,6 +1,7 @@
 //! The formats that git-ferry reads into Git, one folder each.
 
 pub mod bundle;
+mod bzr;
 mod cvs;
 mod fossil;
 mod hg;
@@ -17,6 +18,7 @@ pub const ALL: &[&dyn Importer] = &[
     &stream::Stream,
     &svn::Subversion,
     &hg::Mercurial,
+    &bzr::Bazaar,
     &fossil::Fossil,
     &cvs::Cvs,
     &releases::Releases,

@@ -10,9 +10,9 @@ use crate::error::Result;
 use crate::id::ObjectId;
 
 /// What has been compared already, and the list at hand.
-pub struct FileLists<'a>(Comparison<List<'a>>);
+pub struct FileLists<P: AsRef<[u8]>>(Comparison<List<P>>);
 
-impl<'a> FileLists<'a> {
+impl<P: AsRef<[u8]>> FileLists<P> {
     /// With `allows_extra`, the plan adds files that the source does not have.
     pub fn new(allows_extra: bool) -> Self {
         Self(Comparison::new(List { files: Vec::new(), sums: Vec::new() }, allows_extra))
@@ -24,11 +24,11 @@ impl<'a> FileLists<'a> {
         auditor: &mut Auditor<'_>,
         name: &[u8],
         commit: ObjectId,
-        mut files: Vec<(&'a [u8], SourceFile)>,
+        mut files: Vec<(P, SourceFile)>,
     ) -> Result<()> {
-        files.sort_by_key(|(path, _)| *path);
-        let hash = |(path, file): &(&[u8], SourceFile)| {
-            foldhash::quality::FixedState::default().hash_one((path, file.mode, file.proof))
+        files.sort_by(|one, other| one.0.as_ref().cmp(other.0.as_ref()));
+        let hash = |(path, file): &(P, SourceFile)| {
+            foldhash::quality::FixedState::default().hash_one((path.as_ref(), file.mode, file.proof))
         };
         let add = |sum: &mut u64, hash: u64| Some(std::mem::replace(sum, sum.wrapping_add(hash)));
         self.0.source = List { sums: files.iter().map(hash).chain([0]).scan(0, add).collect(), files };
@@ -58,29 +58,29 @@ impl Hash for Run {
     }
 }
 
-struct List<'a> {
-    files: Vec<(&'a [u8], SourceFile)>,
+struct List<P> {
+    files: Vec<(P, SourceFile)>,
     /// Of the hashes of the files before each.
     sums: Vec<u64>,
 }
 
-impl List<'_> {
+impl<P> List<P> {
     fn run(&self, start: usize, end: usize, shared: usize) -> Run {
         Run { sum: self.sums[end].wrapping_sub(self.sums[start]), shared, start, end }
     }
 }
 
-impl SourceTree for List<'_> {
+impl<P: AsRef<[u8]>> SourceTree for List<P> {
     type Node = Run;
 
     fn list(&mut self, Run { mut start, end, shared, .. }: Run, each: EachChild<'_, Run>) -> Result<()> {
         // A folder comes after a file of its name, and takes its place.
         let mut children = BTreeMap::new();
         while start < end {
-            let path = &self.files[start].0[shared..];
+            let path = &self.files[start].0.as_ref()[shared..];
             let slash = path.find_byte(b'/');
             let inside = |slash: usize| {
-                self.files[start..end].partition_point(|(it, _)| it[shared..].starts_with(&path[..=slash]))
+                self.files[start..end].partition_point(|(it, _)| it.as_ref()[shared..].starts_with(&path[..=slash]))
             };
             let (name, len) = slash.map_or((path, 1), |slash| (&path[..slash], inside(slash)));
             children.insert(

@@ -73,7 +73,7 @@ pub struct Description<'a> {
     pub message: &'a [u8],
     /// By default the author.
     pub committer: Option<Stamp<'a>>,
-    /// A line to end the message with.
+    /// Lines to end the message with.
     pub trailer: Option<&'a [u8]>,
     /// It must not share a commit with another revision that says so, however alike they are.
     pub needs_own_commit: bool,
@@ -299,7 +299,7 @@ impl<'a> HistoryWriter<'a> {
             message = with_references_rewritten(&message, references);
         }
         if let Some(trailer) = trailer {
-            message = with_trailer(&message, &self.text(trailer, "name", source_id).replace(['\r', '\n', '\0'], " "));
+            message = with_trailer(&message, &self.text(trailer, "name", source_id).replace(['\r', '\0'], " "));
         }
         if self.plan.text(SOURCE_ID) == Some("trailer") && !source_ids.is_empty() {
             message = self.with_source_ids(&message, source_ids);

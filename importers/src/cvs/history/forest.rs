@@ -38,8 +38,14 @@ struct Sighting {
     commit: u32,
     revision: RevisionId,
     arrives: bool,
-    /// The one before it of the same version, counted from 1.
-    earlier: u32,
+}
+
+/// Of one revision. Most come and go just once, and keeping that here spares each tag a cache miss for each file.
+#[derive(Clone, Copy)]
+struct Record {
+    version: RevisionId,
+    /// Those of all the revisions whose version this is.
+    first: [Option<Sighting>; 2],
 }
 
 /// Parents come before their children.
@@ -49,23 +55,27 @@ pub(super) struct Forest {
     /// For each line that has commits of its own, those commits.
     pub lines: BTreeMap<LineName, Vec<CommitId>>,
     sizes: Vec<usize>,
-    sightings: Vec<Sighting>,
-    last_sightings: Vec<u32>,
+    records: Vec<Record>,
+    further_sightings: HashMap<RevisionId, Vec<Sighting>>,
 }
 
 impl Forest {
     pub fn add(&mut self, module: &Module, commit: Commit) -> CommitId {
         let (id, mut size) = (self.commits.len(), commit.parent.map_or(0, |parent| self.sizes[parent]));
-        self.last_sightings.resize(module.revisions.len(), 0);
+        let unrecorded = module.revisions[self.records.len()..].iter();
+        self.records.extend(unrecorded.map(|revision| Record { version: revision.version, first: [None; 2] }));
         for change in &commit.changes {
             let new = change.new.filter(|&new| module.revision(new).entry.is_some());
             size = (size + usize::from(new.is_some())).saturating_sub(usize::from(change.old.is_some()));
             for (revision, arrives) in
                 [(change.old, false), (new, true)].into_iter().filter_map(|(it, way)| Some((it?, way)))
             {
-                let last = &mut self.last_sightings[module.revision(revision).version as usize];
-                self.sightings.push(Sighting { commit: id as u32, revision, arrives, earlier: *last });
-                *last = self.sightings.len() as u32;
+                let (version, sighting) =
+                    (self.records[revision as usize].version, Sighting { commit: id as u32, revision, arrives });
+                match self.records[version as usize].first.iter_mut().find(|place| place.is_none()) {
+                    Some(place) => *place = Some(sighting),
+                    None => self.further_sightings.entry(version).or_default().push(sighting),
+                }
             }
         }
         self.commits.push(commit);
@@ -86,14 +96,15 @@ impl Forest {
     }
 
     /// For each commit, how many of `wanted` it has the content of, and how many of them themselves.
-    fn shares(&self, module: &Module, wanted: &[RevisionId]) -> Vec<[i32; 2]> {
+    fn shares(&self, wanted: &[RevisionId]) -> Vec<[i32; 2]> {
         let mut shares = vec![[0; 2]; self.commits.len()];
         for &revision in wanted {
-            let mut next = self.last_sightings.get(module.revision(revision).version as usize).copied().unwrap_or(0);
-            while let Some(sighting) = next.checked_sub(1).map(|at| self.sightings[at as usize]) {
+            let Some(version) = self.records.get(revision as usize).map(|record| record.version) else { continue };
+            let first = &self.records[version as usize].first;
+            let further = first[1].and_then(|_| self.further_sightings.get(&version));
+            for sighting in first.iter().flatten().chain(further.into_iter().flatten()) {
                 let (share, step) = (&mut shares[sighting.commit as usize], if sighting.arrives { 1 } else { -1 });
                 *share = [share[0] + step, share[1] + step * i32::from(sighting.revision == revision)];
-                next = sighting.earlier;
             }
         }
         for (id, commit) in self.commits.iter().enumerate() {
@@ -108,12 +119,11 @@ impl Forest {
     /// Of equals the oldest counts, so that later history changes nothing. None after `until` counts.
     pub fn nearest(
         &self,
-        module: &Module,
         wanted: &[RevisionId],
         favourite: Option<CommitId>,
         until: Option<i64>,
     ) -> Option<(CommitId, bool)> {
-        let shares = self.shares(module, wanted);
+        let shares = self.shares(wanted);
         let is_exact = |id: CommitId| [shares[id][0] as usize, self.sizes[id]] == [wanted.len(); 2];
         let candidates =
             (0..shares.len()).filter(|&id| is_exact(id) || shares[id][0] > 0 && !self.commits[id].is_fix_up);

@@ -95,7 +95,7 @@ impl Grower<'_> {
 
     /// A commit that has just these files, made if there is none.
     fn commit_with(&mut self, name: &LineName, wanted: &[RevisionId], until: Option<i64>) -> CommitId {
-        let parent = match self.forest.nearest(self.module, wanted, self.earlier.get(name).copied(), until) {
+        let parent = match self.forest.nearest(wanted, self.earlier.get(name).copied(), until) {
             Some((commit, true)) => return commit,
             nearest => nearest.map(|(commit, _)| commit),
         };
@@ -110,7 +110,7 @@ impl Grower<'_> {
         let Course { bases, began, mut strands } = Course::of(module, line);
         let mut own = self.forest.lines.remove(name).unwrap_or_default();
         let (frozen, has_start) = (own.last().copied(), name.is_some() && !bases.is_empty());
-        let nearest = || self.forest.nearest(module, &bases, None, began).map(|(commit, _)| commit);
+        let nearest = || self.forest.nearest(&bases, None, began).map(|(commit, _)| commit);
         let mut tip = frozen.or_else(|| line.is_unnamed.then(nearest)?);
         tip = tip.or_else(|| has_start.then(|| self.commit_with(name, &bases, began)));
         let mut files = self.forest.files(module, tip);

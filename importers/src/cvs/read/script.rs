@@ -1,6 +1,7 @@
 //! RCS's edit scripts: `dLINE COUNT` deletes lines, and `aLINE COUNT` adds those that follow it.
 
 use bstr::ByteSlice;
+use git_ferry_core::text::take_lines;
 use git_ferry_core::{Error, Result, excerpt};
 
 pub(super) fn apply(base: &[u8], mut script: &[u8]) -> Result<Vec<u8>> {
@@ -29,25 +30,6 @@ pub(super) fn apply(base: &[u8], mut script: &[u8]) -> Result<Vec<u8>> {
     }
     text.extend_from_slice(rest);
     Ok(text)
-}
-
-/// The last may lack its end.
-fn take_lines<'a>(text: &mut &'a [u8], count: usize) -> Option<&'a [u8]> {
-    const BLOCK: usize = 128;
-    let (mut skipped, mut left) = (0, count);
-    // Counting in blocks runs in vector lanes.
-    for block in text.as_chunks::<BLOCK>().0 {
-        let ends = usize::from(block.iter().map(|&byte| u8::from(byte == b'\n')).sum::<u8>());
-        if ends >= left {
-            break;
-        }
-        (skipped, left) = (skipped + BLOCK, left - ends);
-    }
-    let is_open = text.last().is_some_and(|&last| last != b'\n');
-    let mut ends =
-        memchr::memchr_iter(b'\n', &text[skipped..]).map(|at| skipped + at + 1).chain(is_open.then_some(text.len()));
-    let len = left.checked_sub(1).map_or(Some(0), |last| ends.nth(last))?;
-    text.split_off(..len)
 }
 
 #[cfg(test)]

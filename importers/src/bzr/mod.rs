@@ -1,0 +1,63 @@
+//! Bazaar and Breezy: the format 2a, and the pack formats before it.
+//!
+//! [`changes`] compares each revision's inventory with its parent's, [`files`] stores the texts that those changes
+//! name, and [`history`] makes the commits.
+
+mod audit;
+mod bencode;
+mod branches;
+mod changes;
+mod files;
+mod group;
+mod history;
+mod index;
+mod inventory;
+mod knit;
+mod refs;
+mod revision;
+mod store;
+
+use git_ferry_core::convert::{HistoryWriter, Importer, Setting, Shape, Source};
+use git_ferry_core::{Error, Result};
+
+use self::store::Store;
+
+const MAIN: Setting = Setting::new("main", Shape::Text("NAME", "stable"), "The branch that becomes main").growing();
+
+pub(crate) struct Bazaar;
+
+impl Importer for Bazaar {
+    fn name(&self) -> &'static str {
+        "bzr"
+    }
+
+    fn recognises(&self, source: &Source) -> bool {
+        source.folder().is_some_and(|folder| folder.join(".bzr/branch-format").is_file())
+    }
+
+    fn settings(&self) -> &'static [Setting] {
+        &[MAIN]
+    }
+
+    fn import(&self, source: Source, writer: &mut HistoryWriter<'_>) -> Result<()> {
+        let top = source
+            .folder()
+            .ok_or_else(|| Error::usage("this is no folder").with_hint("give the one that holds .bzr"))?;
+        let branches = branches::find(top, writer.report())?;
+        let store = Store::open(top, writer.report())?;
+        let revisions = revision::read(&store, &branches, writer)?;
+        let changes = changes::read(&store, &revisions, writer)?;
+        let blobs = files::read(&store, &changes, writer)?;
+        let commits = history::write(&revisions, &changes, &blobs, writer)?;
+        refs::write(&branches, &revisions, &commits, writer)?;
+        audit::audit(&store, &revisions, &commits, writer)
+    }
+}
+
+fn damaged(what: impl std::fmt::Display) -> Error {
+    Error::invalid(what).with_hint("the repository is damaged: `brz check` shows how far")
+}
+
+fn number(digits: &[u8]) -> Option<usize> {
+    str::from_utf8(digits).ok()?.parse().ok()
+}

@@ -140,3 +140,16 @@ fn any_damage_gives_an_error_or_the_same_commits() {
         assert!(refusals > 30, "{refusals}");
     }
 }
+
+#[test]
+#[ignore = "needs Breezy"]
+fn the_main_line_stays_the_one_that_was_first_chosen() {
+    let place = Place::new();
+    place.brz(
+        "init-shared-repo repo; init repo/a; commit --unchanged -m one repo/a; branch repo/a repo/b; tag -d repo/a v1",
+    );
+    let (git, _) = converted(&place, "repo", "out.git");
+    place.brz("commit --unchanged -m two repo/b; tag --delete -d repo/a v1");
+    assert!(places(&converted(&place, "repo", "out.git").1, "moved-ref").starts_with("refs/tags/v1 is deleted"));
+    assert_eq!(git.id("main"), git.id("b~"));
+}

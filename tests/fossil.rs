@@ -155,9 +155,10 @@ fn amendments_tags_picks_and_what_is_no_code() {
 #[ignore = "needs Fossil"]
 fn private_stays_private_and_what_is_missing_is_reported() {
     let (work, place) = repository("");
-    work.check_in("a=open shunned=gone", "-m open");
+    work.check_in("a=open shunned=gone banned=classified!", "-m open");
     work.check_in("a=classified", "-m private --private");
     work.query("update blob set size = -1, content = null where size = 4 and cast(content(uuid) as text) = 'gone'");
+    work.query("insert into shun (uuid, mtime) select uuid, 1 from blob where size = 11");
     let (git, report) = converted(&place, "out.git", "");
     assert_eq!((&git.files("main")[..], places(&report, "fossil-private").lines().count()), ("a", 1));
     assert!(places(&report, "fossil-absent-file").ends_with(": shunned"));

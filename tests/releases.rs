@@ -75,7 +75,7 @@ fn a_later_release_continues_and_the_plan_can_place_an_earlier_one() {
     add_releases(&place, "2.0");
     assert_eq!(converted(&place, "").1["new_commits"], 1);
     add_releases(&place, "1.1");
-    place.ferry("convert all out.git").fails(1, "would rewrite p-2.0.tar.gz");
+    place.ferry("convert all out.git").fails(1, "p-1.1.tar.gz belongs before");
     let order = ["1.0rc1", "1.0", "2.0", "1.1"].map(|version| format!("--release p-{version}.tar.gz")).join(" ");
     assert_eq!(converted(&place, &order).0.git("log --format=%s").text(), "p-1.1\np-2.0\np-1.0\np-1.0rc1");
     place.ferry("convert all new.git --release absent").fails(1, "'absent' is not in this folder");
@@ -86,15 +86,18 @@ fn what_git_cannot_hold_is_reported() {
     let place = with_releases("1");
     shell(
         &place,
-        "cp -r p all/p-1; touch all/p-1.tar.gz.asc; mkdir p/empty p/.git; mkfifo p/pipe; touch p/.git/config p/escape",
+        "cp -r p all/p-1; touch all/p-1.tar.gz.asc; mkdir p/empty p/.git; mkfifo p/pipe; echo token > p/.git/config; touch p/escape ._p",
     );
-    shell(&place, "tar -cPf all/p-2.tar --transform 's,p/escape,p/../../escape,' p");
+    shell(&place, "tar -cPf all/p-2.tar --transform 's,p/escape,p/../../escape,' ._p p");
     let (git, report) = converted(&place, "");
     assert_eq!(git.files("main"), "version");
     let said = ["release-repeated", "release-passed-over", "empty-folder", "release-special-file"]
         .map(|code| places(&report, code));
     assert_eq!(said, ["p-1", "p-1.tar.gz.asc", "p-2.tar: p/empty", "p-2.tar: p/pipe"]);
     assert!(codes(&report).contains(&"forbidden-path"));
+    assert!(!git.git("cat-file --batch --batch-all-objects").text().contains("token"));
+    shell(&place, "truncate -s 1M p/holes; tar -cSf all/p-3.tar --format=posix p/holes");
+    place.ferry("convert all out.git").fails(1, "sparse");
 }
 
 #[test]

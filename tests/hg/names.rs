@@ -16,7 +16,7 @@ fn a_further_head_keeps_its_name_as_it_grows() {
     source.hg("put --parent 2 a=5");
     let (_, report) = converted(&place, "source", "out.git", "");
     assert_eq!(heads(), ["3", "5", "5", "4"]);
-    assert!(places(&report, "moved-branch").starts_with("refs/heads/main was at"));
+    assert!(places(&report, "moved-ref").starts_with("refs/heads/main was at"));
 }
 
 #[test]

@@ -23,9 +23,9 @@ const NOT_CHECKED_OUT: Topic = Topic::new(
 );
 
 const MOVED: Topic = Topic::new(
-    "moved-branch",
+    "moved-ref",
     Class::Warning,
-    "branches that this run has deleted, or moved to another line of history",
+    "branches and tags that this run has deleted, or moved otherwise than a pull does",
 );
 
 /// `save_plan` is called once nothing stands in the way.
@@ -110,11 +110,14 @@ fn check_nothing_is_rewritten(history: &HistoryWriter<'_>, earlier: &RevisionMap
 /// Whoever has fetched these refs cannot simply pull.
 fn report_moves(history: &mut HistoryWriter<'_>, updates: &[Update]) -> Result<()> {
     let graph = History::stored(history.repo)?;
-    for Update { name, new, expected } in updates.iter().filter(|update| update.name.starts_with(b"refs/heads/")) {
+    for Update { name, new, expected } in updates
+        .iter()
+        .filter(|update| ["refs/heads/", "refs/tags/"].iter().any(|space| update.name.starts_with_str(space)))
+    {
         let Expected::Value(Some(old)) = *expected else { continue };
         match new.as_ref().map(Target::object) {
             None => history.report.note(MOVED, format!("{} is deleted; it was at {old}", printable(name))),
-            Some(Some(new)) if !graph.is_ancestor(old, new)? => {
+            Some(Some(new)) if name.starts_with(b"refs/tags/") || !graph.is_ancestor(old, new)? => {
                 history.report.note(MOVED, format!("{} was at {old}", printable(name)));
             }
             Some(_) => {}

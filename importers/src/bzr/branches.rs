@@ -14,7 +14,7 @@ use super::store::old_format;
 const OWN_REPOSITORY: Topic = Topic::new(
     "bzr-other-repository",
     Class::Loss,
-    "branches below that have a repository of their own; convert them alone",
+    "branches below that are links, or have a repository of their own; convert them alone",
 );
 
 pub(super) struct Branch {
@@ -55,6 +55,8 @@ pub(super) fn find(top: &Path, report: &mut Report) -> Result<Vec<Branch>> {
         }
         let is_open = |path: &std::path::PathBuf| path.symlink_metadata().is_ok_and(|it| it.is_dir()) && *path != own;
         if is_shared {
+            let links = files::list(&folder)?.into_iter().filter(|it| it.is_symlink() && it.join(".bzr").is_dir());
+            links.for_each(|link| report.note(OWN_REPOSITORY, git_ferry_core::printable_path(&link)));
             folders.extend(files::list(&folder)?.into_iter().filter(|it| is_open(it) && !it.ends_with("backup.bzr")));
         }
     }
@@ -66,6 +68,9 @@ impl Branch {
     /// `None` if there is none, or only a reference to one.
     fn read(folder: &Path, name: &[u8]) -> Result<Option<Self>> {
         let read = |name: &str| read_if_present(&folder.join(name));
+        if folder.join("last-revision").exists() && read("format")?.is_none() {
+            return Err(damaged("the branch's format is not recorded"));
+        }
         let Some(format) = read("format")?.filter(|format| !format.contains_str("Reference")) else { return Ok(None) };
         let is_known =
             ["Bazaar-NG branch format 5", "Bazaar Branch Format 6", "Bazaar Branch Format 7", "Bazaar Branch Format 8"];
@@ -79,6 +84,7 @@ impl Branch {
                 .with_hint("run `brz reconfigure --unstacked` in a copy, and convert that"));
         }
         let ids = read("last-revision")?
+            .filter(|it| !it.is_empty())
             .or(read("revision-history")?)
             .ok_or_else(|| damaged("its last revision is not recorded"))?;
         let tip = ids.trim_ascii().rsplit(u8::is_ascii_whitespace).next().filter(|id| !matches!(*id, b"" | b"null:"));

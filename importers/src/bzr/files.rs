@@ -52,7 +52,7 @@ pub(super) fn read(store: &Store, changes: &[Vec<Change>], writer: &mut HistoryW
         let alike = text.alike.and_then(|sha1| blobs.get(&sha1)).copied();
         blobs.insert(text.sha1, writer.write_blob(blob, alike.as_slice())?);
         writer.progress().advance(1);
-        if writer.is_checkpoint_due() { writer.checkpoint(b"") } else { Ok(()) }
+        if writer.is_checkpoint_due() { writer.checkpoint(&writer.saved_source()?.unwrap_or_default()) } else { Ok(()) }
     })?;
     Ok(blobs)
 }

@@ -9,6 +9,8 @@ use super::MAIN;
 use super::branches::Branch;
 use super::revision::Revision;
 
+/// Of what is saved, which is the main line's name.
+const VERSION: u8 = 1;
 const USUAL_MAINS: [&str; 4] = ["", "trunk", "main", "master"];
 
 const ABSENT_TAG: Topic =
@@ -57,19 +59,27 @@ pub(super) fn write(
     Ok(())
 }
 
-/// The one that is named, or has a usual name, or else the longest.
+/// The one that is named, or that the last run chose, or has a usual name, or else the longest.
 fn main_among(tips: &[(&Branch, usize)], revisions: &[Revision], writer: &mut HistoryWriter<'_>) -> Result<usize> {
     let find = |name: &str| tips.iter().position(|(branch, _)| branch.name == name.trim_end_matches('/'));
     let length =
         |at: &usize| std::iter::successors(Some(tips[*at].1), |&it| revisions[it].parents.first().copied()).count();
+    let saved = writer.saved_source()?.unwrap_or_default();
+    let earlier = match saved.split_first() {
+        None => None,
+        Some((&VERSION, name)) => tips.iter().position(|(branch, _)| branch.name == name),
+        _ => return Err(Error::refused("ferry/source.zst is not of version 1").with_hint("use a newer git-ferry")),
+    };
     let main = match writer.plan().text(MAIN) {
         Some(name) => {
             find(name).ok_or_else(|| Error::usage(format!("main is '{}', which is no branch", printable(name))))?
         }
-        None => {
-            USUAL_MAINS.into_iter().find_map(find).or_else(|| (0..tips.len()).rev().max_by_key(length)).unwrap_or(0)
-        }
+        None => earlier
+            .or_else(|| USUAL_MAINS.into_iter().find_map(find))
+            .or_else(|| (0..tips.len()).rev().max_by_key(length))
+            .unwrap_or(0),
     };
+    tips.get(main).into_iter().for_each(|(branch, _)| writer.save_at_end([&[VERSION], &branch.name[..]].concat()));
     let named = tips
         .get(main)
         .filter(|_| tips.len() > 1)

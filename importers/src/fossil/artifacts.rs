@@ -44,6 +44,11 @@ impl<'a> Artifacts<'a> {
         while let Some(rid) = absent.pop() {
             absent.extend(dependents.get(&rid).into_iter().flatten().filter(|rid| names.remove(*rid).is_some()));
         }
+        // Fossil keeps what is shunned until it next rebuilds.
+        if database.has_table("shun")? {
+            let shunned = HashSet::from_iter(database.rows("select uuid from shun", [], |row| Ok(bytes(row, 0)))?);
+            names.retain(|_, name| !shunned.contains(name));
+        }
         let rids = names.iter().map(|(&rid, name)| (name.clone(), rid)).collect();
         Ok(Self { database, names, rids, sources })
     }

@@ -6,7 +6,7 @@ use bstr::{BString, ByteSlice};
 use foldhash::{HashMap, HashSet};
 use git_ferry_core::convert::{Class, HistoryWriter, OnBranch, Topic};
 use git_ferry_core::progress::Unit;
-use git_ferry_core::{Result, printable};
+use git_ferry_core::{Error, Result, printable};
 
 use super::INCLUDE_PRIVATE;
 use super::artifacts::{Artifacts, Built, Rid, damaged};
@@ -128,9 +128,13 @@ pub(super) fn read(
 fn wanted(database: &Database, artifacts: &Artifacts<'_>, writer: &mut HistoryWriter<'_>) -> Result<HashSet<Rid>> {
     let query =
         "select objid, uuid, objid in private from event join blob on rid = objid where type = 'ci' order by mtime";
-    let mut wanted = HashSet::default();
+    let (mut wanted, converted) = (HashSet::default(), writer.converted_before()?);
     for (rid, name, is_private) in database.rows(query, [], |row| Ok((row.get(0)?, bytes(row, 1), row.get(2)?)))? {
         if is_private && !writer.plan().flag(INCLUDE_PRIVATE) {
+            if converted.contains(&name) {
+                return Err(Error::refused(format!("the private check-in {} is converted already", printable(name)))
+                    .with_hint("give --include-private, or convert into a new destination"));
+            }
             writer.report().note(PRIVATE, printable(name));
         } else if artifacts.name(rid).is_none() {
             writer.report().note(ABSENT_BASELINE, printable(name));
@@ -165,6 +169,7 @@ fn amended(check_in: CheckIn, manifest: &Manifest, tags: Vec<Tag>) -> Unplaced {
     remarks.extend(manifest.is_signed.then(|| (SIGNATURE, "".into())));
     for Tag { name, value, propagates, is_own } in tags {
         let is_amendment = ["comment", "user", "date", "parent"].iter().any(|it| name == *it);
+        remarks.extend((is_own && name.starts_with(b"sym-") && !value.is_empty()).then(|| (PROPERTY, name.clone())));
         match &name[..] {
             b"comment" => check_in.comment = value,
             b"user" => check_in.user = value,

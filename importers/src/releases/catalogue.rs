@@ -1,8 +1,10 @@
 //! Which entries of a folder are releases, what they are called, and in which order they come.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use bstr::{BString, ByteSlice};
+use foldhash::HashSet;
 use git_ferry_core::convert::{Class, Report, Topic};
 use git_ferry_core::{Error, Result, files, printable};
 
@@ -41,6 +43,10 @@ const PASSED_OVER: Topic = Topic::new(
 const REPEATED: Topic =
     Topic::new("release-repeated", Class::Loss, "further forms of a release that is converted").changed_by("--release");
 
+const MIXED: Topic =
+    Topic::new("release-mixed-names", Class::Warning, "releases of several names, which are in one history now")
+        .changed_by("--release");
+
 pub(super) struct Release {
     pub path: PathBuf,
     pub name: BString,
@@ -74,7 +80,12 @@ pub(super) fn recognises(folder: &Path) -> bool {
     others.iter().any(Release::is_plausible) || !folders.is_empty() && folders.iter().all(Release::is_plausible)
 }
 
-pub(super) fn releases(folder: &Path, planned: &[String], report: &mut Report) -> Result<Vec<Release>> {
+pub(super) fn releases(
+    folder: &Path,
+    planned: &[String],
+    converted: &HashSet<BString>,
+    report: &mut Report,
+) -> Result<Vec<Release>> {
     let mut others: Vec<Release> = files::list(folder)?.into_iter().map(Release::at).collect();
     let mut releases = Vec::new();
     for name in planned {
@@ -85,10 +96,21 @@ pub(super) fn releases(folder: &Path, planned: &[String], report: &mut Report) -
     }
     if planned.is_empty() {
         releases.extend(others.extract_if(.., |it| it.is_plausible()));
-        releases.sort_by_cached_key(|it| (version::parts(&it.tag), it.stem.clone(), it.form));
+        releases.sort_by_cached_key(|it| {
+            (version::parts(&it.tag), it.stem.clone(), !converted.contains(&it.name), it.form)
+        });
         releases.dedup_by(|next, kept| {
             (next.stem == kept.stem).then(|| report.note(REPEATED, printable(&next.name))).is_some()
         });
+    }
+    let projects = BTreeSet::from_iter(releases.iter().map(|it| printable(&it.stem[..it.stem.len() - it.tag.len()])));
+    if projects.len() > 1 && planned.is_empty() {
+        report.note(MIXED, Vec::from_iter(projects).join(", "));
+    }
+    let known = releases.iter().rposition(|it| converted.contains(&it.name)).unwrap_or(0);
+    if let Some(early) = releases[..known].iter().find(|it| !converted.contains(&it.name)) {
+        return Err(Error::refused(format!("{} belongs before releases that are converted", printable(&early.name)))
+            .with_hint("name all releases with --release and put it last, or convert into a new destination"));
     }
     others.iter().for_each(|other| report.note(PASSED_OVER, printable(&other.name)));
     if releases.is_empty() {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
 use git_ferry_core::convert::{Class, FileChange, HistoryWriter, Topic};
-use git_ferry_core::object::Entry;
+use git_ferry_core::object::{Entry, Mode};
 use git_ferry_core::{Result, printable};
 
 use super::members::{Body, Member, Reading};
@@ -14,8 +14,7 @@ const SPECIAL: Topic =
 const EMPTY_FOLDER: Topic = Topic::new("empty-folder", Class::Loss, "empty folders");
 const REPLACED: Topic =
     Topic::new("release-replaced-file", Class::Loss, "members that a later one of the same name replaces");
-const RESOURCES: Topic =
-    Topic::new("release-resource-fork", Class::Loss, "the folder __MACOSX, which macOS adds to zip files");
+const RESOURCES: Topic = Topic::new("release-resource-fork", Class::Loss, "what macOS adds at the top of an archive");
 
 #[derive(Default)]
 pub(super) struct Contents {
@@ -29,6 +28,17 @@ fn tidied(path: &[u8]) -> BString {
     bstr::join("/", path.split_str("/").filter(|name| !matches!(*name, b"" | b"."))).into()
 }
 
+fn is_left_out(release: &[u8], path: &[u8], writer: &mut HistoryWriter<'_>) -> bool {
+    if path.split_str("/").next() == Some(b"__MACOSX") || path.starts_with(b"._") && !path.contains(&b'/') {
+        writer.report().note(RESOURCES, printable(release));
+        return true;
+    }
+    let is_forbidden = |name: &&[u8]| !name.is_empty() && writer.quiet_entry_name(name, Mode::TREE).is_none();
+    let forbidden = path.split_str("/").find(is_forbidden);
+    let place = |name: &[u8]| format!("{}: {}", printable(release), printable(name));
+    forbidden.is_some_and(|name| writer.entry_name(name, Mode::TREE, &|| place(name)).is_none())
+}
+
 impl Contents {
     /// Stores the blobs. What `before` has at their paths is the hint for their deltas.
     pub fn gather(name: &[u8], reading: Reading, before: &Self, writer: &mut HistoryWriter<'_>) -> Result<Self> {
@@ -36,9 +46,10 @@ impl Contents {
         reading.each(|Member { path, modified, body }| {
             let path = tidied(&path);
             let place = || format!("{}: {}", printable(name), printable(&path));
-            if path.split_str("/").next() == Some(b"__MACOSX") {
-                writer.report().note(RESOURCES, printable(name));
-                return Ok(());
+            // These are not even stored: a .git folder may hold credentials.
+            if is_left_out(name, &path, writer) {
+                let Body::Large(_, _, mut content) = body else { return Ok(()) };
+                return Ok(std::io::copy(&mut content, &mut std::io::sink()).map(drop)?);
             }
             let entry = match body {
                 Body::Blob(mode, blob) => {
@@ -82,7 +93,7 @@ impl Contents {
 
     fn without_top_folder(self) -> Self {
         let top = self.files.keys().next().and_then(|first| Some(first[..=first.find_byte(b'/')?].to_vec()));
-        match top.filter(|top| top != b"../" && self.files.keys().all(|path| path.starts_with(top))) {
+        match top.filter(|top| self.files.keys().all(|path| path.starts_with(top))) {
             Some(top) => Self {
                 files: self.files.into_iter().map(|(path, it)| (path[top.len()..].into(), it)).collect(),
                 ..self

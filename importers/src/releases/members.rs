@@ -132,6 +132,14 @@ impl Reader {
             |error: io::Error| Error::invalid(format!("this is no sound tar file: {}", printable(error.to_string())));
         for entry in archive.entries().map_err(damaged)? {
             let mut entry = entry.map_err(damaged)?;
+            let extensions = entry.pax_extensions().map_err(damaged)?;
+            if extensions.into_iter().flatten().flatten().any(|it| it.key_bytes().starts_with(b"GNU.sparse.")) {
+                return Err(Error::refused(format!(
+                    "{} is a sparse file in the pax format",
+                    printable(entry.path_bytes())
+                ))
+                .with_hint("unpack this release into a folder of its name, in place of the archive"));
+            }
             let (path, header) = (BString::from(entry.path_bytes().into_owned()), entry.header());
             let (modified, mode) = (header.mtime().ok().and_then(|it| it.try_into().ok()), header.mode().unwrap_or(0));
             let target = entry.link_name_bytes().unwrap_or_default().into_owned();
@@ -164,7 +172,8 @@ impl Reader {
         for number in 0..archive.len() {
             let mut entry = archive.by_index(number).map_err(damaged)?;
             // Some programs for Windows write its separator.
-            let path = BString::from(entry.name_raw().replace("\\", "/"));
+            let name = entry.name_raw();
+            let path = BString::from(if name.contains(&b'/') { name.to_vec() } else { name.replace("\\", "/") });
             let exact = entry.extra_data_fields().find_map(|field| match field {
                 zip::ExtraField::ExtendedTimestamp(times) => times.mod_time().map(i64::from),
                 _ => None,

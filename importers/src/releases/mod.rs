@@ -51,7 +51,8 @@ impl Importer for Releases {
         let folder = source
             .folder()
             .ok_or_else(|| Error::usage("this is no folder").with_hint("give the one that holds the archives"))?;
-        let releases = catalogue::releases(folder, writer.plan().list(ORDER), writer.report())?;
+        let releases =
+            catalogue::releases(folder, writer.plan().list(ORDER), &writer.converted_before()?, writer.report())?;
         writer.progress().begin("Reading releases", Some(releases.len() as u64), Unit::Items);
         let (hash, large_from) = (writer.objects().hash(), writer.objects().settings().large_from());
         let (mut before, mut tree, mut parent) = (Contents::default(), TreeState::default(), None);

@@ -1,8 +1,15 @@
 //! The order of versions: 1.9 before 1.10, 1.0rc1 before 1.0, and 1.0 before 1.0a and 1.0.1.
 
 /// Words that mark what comes before a release, earliest first.
-const EARLY: [&[&str]; 5] =
-    [&["dev", "snapshot"], &["alpha", "a"], &["beta", "b"], &["pre", "preview", "test"], &["rc"]];
+const EARLY: [&[&str]; 6] = [
+    &["dev", "snapshot"],
+    &["alpha", "a"],
+    &["beta", "b"],
+    &["milestone", "m"],
+    &["pre", "preview", "test"],
+    &["rc", "cr"],
+];
+const MEANINGLESS: [&str; 6] = ["final", "ga", "orig", "release", "source", "src"];
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Part {
@@ -30,19 +37,28 @@ pub(super) fn start(stem: &[u8]) -> Option<usize> {
 pub(super) fn parts(version: &[u8]) -> Vec<Part> {
     let lower = version.to_ascii_lowercase();
     let kind = |byte: &u8| (byte.is_ascii_digit(), byte.is_ascii_alphabetic());
-    let mut runs = lower.strip_prefix(b"v").unwrap_or(&lower).chunk_by(|one, next| kind(one) == kind(next)).peekable();
-    let mut parts = Vec::new();
+    let runs = lower.strip_prefix(b"v").unwrap_or(&lower).chunk_by(|one, next| kind(one) == kind(next));
+    let is_telling =
+        |run: &&[u8]| run[0].is_ascii_alphanumeric() && MEANINGLESS.iter().all(|word| word.as_bytes() != *run);
+    let (mut runs, mut parts) = (runs.filter(is_telling).peekable(), Vec::new());
+    let mut push = |part: Part| {
+        // 1.0.0 is 1.0.
+        while !matches!(part, Part::Number(..)) && matches!(parts.last(), Some(Part::Number(0, _))) {
+            parts.pop();
+        }
+        parts.push(part);
+    };
     while let Some(run) = runs.next() {
         // A single letter is a later release, as in 1.0.2a, unless a number follows, as in 1.0a1.
         let may_be_early = run.len() > 1 || runs.peek().is_some_and(|next| next[0].is_ascii_digit());
         let digits = &run[run.iter().take_while(|&&digit| digit == b'0').count()..];
-        parts.extend(match EARLY.iter().position(|words| words.iter().any(|word| word.as_bytes() == run)) {
-            Some(rank) if may_be_early => Some(Part::Early(rank)),
-            _ if run[0].is_ascii_digit() => Some(Part::Number(digits.len(), digits.into())),
-            _ => run[0].is_ascii_alphabetic().then(|| Part::Word(run.into())),
+        push(match EARLY.iter().position(|words| words.iter().any(|word| word.as_bytes() == run)) {
+            Some(rank) if may_be_early => Part::Early(rank),
+            _ if run[0].is_ascii_digit() => Part::Number(digits.len(), digits.into()),
+            _ => Part::Word(run.into()),
         });
     }
-    parts.push(Part::End);
+    push(Part::End);
     parts
 }
 
@@ -54,7 +70,7 @@ mod tests {
 
     #[test]
     fn versions_rise_as_people_mean_them() {
-        let rising = "0.9 1.0.dev2 1.0a1 1.0-alpha.2 1.0b1 1.0pre1 1.0-RC1 1.0rc10 v1.0 1.0a 1.0p1 1.0.1 1.9 1.10 2";
+        let rising = "0.9 1.0.dev2 1.0a1 1.0-alpha.2 1.0-b.1 1.0-M1 1.0pre1 1.0.0-RC1 1.0rc10 v1.0-src 1.0a 1.0p1 1.0.1 1.9 1.10 2";
         assert!(rising.split(' ').map(|it| parts(it.as_bytes())).is_sorted_by(|one, next| one < next));
         for (stem, version) in
             [("bzip2-1.0", "1.0"), ("x_v2.1-3", "v2.1-3"), ("1.2-1", "1.2-1"), ("zip30", "30"), ("7zip-9", "9")]
@@ -67,7 +83,7 @@ mod tests {
         #![proptest_config(crate::seeded())]
 
         #[test]
-        fn plain_numbers_compare_as_numbers(one in prop::collection::vec(0u64..120, 1..4), other in prop::collection::vec(0u64..120, 1..4)) {
+        fn plain_numbers_compare_as_numbers(one in prop::collection::vec(1u64..120, 1..4), other in prop::collection::vec(1u64..120, 1..4)) {
             let parsed = |numbers: &[u64]| parts(Vec::from_iter(numbers.iter().map(|it| format!("{it:02}"))).join(".").as_bytes());
             prop_assert_eq!(parsed(&one).cmp(&parsed(&other)), one.cmp(&other));
         }

@@ -95,7 +95,7 @@ fn a_changed_source_or_plan_is_refused_with_the_cause() {
 fn a_layout_that_shows_late_is_refused_until_the_plan_settles_it() {
     let (dump, place) = (Dump::of(&["mkdir dev; add dev/a 1", "mkdir releases; cp dev@1 releases/1"]), Place::new());
     place.ferry_with("convert - out", dump.part(0, 1)).ok();
-    place.ferry_with("convert - out", dump.bytes()).fails(1, "changed the layout");
+    place.ferry_with("convert - out", dump.bytes()).fails(1, "another layout");
     place.ferry_with("convert - out --no-layout", dump.bytes()).ok();
     assert_eq!(place.at("out").files("main"), "dev/a releases/1/a");
 }

@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use clap::{Arg, ArgAction, ArgMatches};
 use git_ferry_core::OpenOptions;
-use git_ferry_core::convert::{COMMON_SETTINGS, Conversion, RESHAPING_SETTINGS, Registry, Setting, Shape};
+use git_ferry_core::convert::{
+    COMMON_SETTINGS, CONTROL_SETTINGS, Conversion, RESHAPING_SETTINGS, Registry, Setting, Shape,
+};
 
 pub const REGISTRY: Registry<'static> =
     Registry { importers: git_ferry_importers::ALL, exporters: git_ferry_exporters::ALL };
@@ -40,7 +42,11 @@ fn settings() -> impl Iterator<Item = (String, String, Setting)> {
         }
     };
     let reshaping = RESHAPING_SETTINGS.iter().map(|it| ("To reshape any source".into(), it.help.into(), *it));
-    common.chain(reshaping).chain(own().filter(move |(_, setting)| seen.insert(setting.key)).map(described))
+    let control = CONTROL_SETTINGS.iter().map(|it| ("To say when a run stops".into(), it.help.into(), *it));
+    control
+        .chain(common)
+        .chain(reshaping)
+        .chain(own().filter(move |(_, setting)| seen.insert(setting.key)).map(described))
 }
 
 fn flag(setting: Setting) -> Arg {

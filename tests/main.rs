@@ -31,3 +31,4 @@ mod reshape;
 mod revisions;
 mod support;
 mod svn;
+mod verify;

@@ -80,6 +80,17 @@ impl Error {
         self
     }
 
+    /// Adds another way out to any hint that is there.
+    #[must_use]
+    pub(crate) fn with_further_hint(mut self, hint: &str) -> Self {
+        self.0.hint = Some(match self.0.hint.take() {
+            Some(first) if first.contains(hint) => first,
+            Some(first) => format!("{first}; or {hint}"),
+            None => hint.to_owned(),
+        });
+        self
+    }
+
     pub fn kind(&self) -> ErrorKind {
         self.0.kind
     }

@@ -2,6 +2,7 @@
 
 pub mod cvs;
 pub mod dump;
+pub mod injected_bugs;
 pub mod odd_history;
 pub mod pack;
 pub mod project;

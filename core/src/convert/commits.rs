@@ -7,7 +7,7 @@ use bstr::BString;
 use super::finish::WantedRef;
 use super::message::{References, with_references_rewritten, with_trailer};
 use super::plan::{REWRITE_REFERENCES, SOURCE_ID};
-use super::{Class, HistoryWriter, Topic};
+use super::{Class, HistoryWriter, InjectedBug, Topic};
 use crate::date::Date;
 use crate::error::{Result, printable};
 use crate::id::ObjectId;
@@ -166,6 +166,7 @@ impl HistoryWriter<'_> {
         parents: &[ObjectId],
         references: References<'_>,
     ) -> Result<ObjectId> {
+        let about = with_injected_bug(about);
         let (login, ident, message) = self.describe(about, source_ids, references);
         self.people.count_commit(&login);
         let committer = about.committer.map(|stamp| self.identify(stamp, about.source_id).1);
@@ -181,7 +182,8 @@ impl HistoryWriter<'_> {
         }
         let id = self.editor.writer().write_hashed(commit, &[])?;
         self.last_ident = ident;
-        Ok(id)
+        let Some(source_id) = source_ids.first() else { return Ok(id) };
+        Ok(self.commit_of_first_release(source_id.as_ref(), id)?.unwrap_or(id))
     }
 
     /// Enters a source id for a commit that exists already.
@@ -213,4 +215,17 @@ impl HistoryWriter<'_> {
     pub fn set_ref(&mut self, name: BString, target: Target) {
         self.refs.insert(name, target);
     }
+}
+
+fn with_injected_bug(mut about: Description<'_>) -> Description<'_> {
+    if InjectedBug::WrongAuthor.is_active() {
+        about.author.who = b"somebody";
+    }
+    if InjectedBug::WrongDate.is_active() {
+        about.author.date = about.author.date.map(|date| Date { seconds: date.seconds + 3600, ..date });
+    }
+    if InjectedBug::WrongMessage.is_active() {
+        about.message = about.message.get(1..).unwrap_or_default();
+    }
+    about
 }

@@ -13,8 +13,9 @@ use foldhash::HashSet;
 use super::audit::Auditor;
 use super::authors::Authors;
 use super::finish::WantedRef;
+use super::first_release::FirstRelease;
 use super::people::People;
-use super::plan::{EMAIL_DOMAIN, ENCODING, PATH_ENCODING, SOURCE_ID};
+use super::plan::{EMAIL_DOMAIN, PATH_ENCODING, SOURCE_ID};
 use super::state::State;
 use super::{Plan, Report, RevisionMap, hazards};
 use crate::error::{Error, Result, printable};
@@ -38,6 +39,9 @@ pub struct HistoryWriter<'a> {
     pub(super) map: RevisionMap,
     pub(super) refs: BTreeMap<BString, Target>,
     pub(super) auditor: Option<Auditor<'a>>,
+    /// The converter compares as it imports, besides any [`super::Importer::audit`].
+    pub(super) has_asked_for_auditor: bool,
+    pub(super) first_release: FirstRelease,
     /// That of the repository which is being verified.
     pub(super) verified_state: Option<State>,
     /// What the converter wants to find again on the next run.
@@ -51,6 +55,7 @@ pub struct HistoryWriter<'a> {
     /// The converter has asked for what it saved.
     pub(super) has_resumed: bool,
     is_purged: bool,
+    is_verifying: bool,
     pub(super) text_fallback: Encoding,
     pub(super) path_fallback: Option<Encoding>,
     pub(super) own_commits: HashSet<ObjectId>,
@@ -73,14 +78,17 @@ impl<'a> HistoryWriter<'a> {
             map: RevisionMap::default(),
             refs: BTreeMap::new(),
             auditor: None,
+            has_asked_for_auditor: false,
+            first_release: FirstRelease::default(),
             verified_state: None,
             saved_source: None,
             plan,
             progress: job.progress,
             state,
             has_resumed: false,
+            is_verifying: job.is_verifying,
             is_purged: job.rules.purges(),
-            text_fallback: plan.encoding(ENCODING)?.unwrap_or(Encoding::WINDOWS_1252),
+            text_fallback: job.text_fallback,
             path_fallback: plan.encoding(PATH_ENCODING)?,
             wanted: Vec::new(),
             last_ident: Vec::new(),
@@ -124,8 +132,9 @@ impl<'a> HistoryWriter<'a> {
         self.repo.store().folder()
     }
 
-    /// Present while verifying. The converter then shows it the source's own listings.
+    /// Present while verifying, for a converter that compares as it imports. [`super::Importer::audit`] proves more.
     pub fn auditor(&mut self) -> Option<&mut Auditor<'a>> {
+        self.has_asked_for_auditor = true;
         self.auditor.as_mut()
     }
 
@@ -147,6 +156,11 @@ impl<'a> HistoryWriter<'a> {
         let state = self.state.or(self.verified_state.as_ref());
         let map = state.map_or(Ok(None), |state| RevisionMap::in_state(&state.path("map")))?;
         Ok(map.into_iter().flat_map(|map| map.0).map(|(source_id, _)| source_id).collect())
+    }
+
+    /// Whether this import is part of `verify`, which takes no shortcut that the plan allows.
+    pub fn is_verifying(&self) -> bool {
+        self.is_verifying
     }
 
     /// Whether anything is kept for a later run.

@@ -1,12 +1,12 @@
 //! A source with its converter and its plan, ready to be read.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::authors::Authors;
 use super::clone::Git;
-use super::plan::{AUTHORS, COMMON_SETTINGS, ENCODING};
+use super::plan::{AUTHORS, COMMON_SETTINGS, CONTROL_SETTINGS, ENCODING};
 use super::reshape::{self, RESHAPING_SETTINGS, Rules};
-use super::{Conversion, HistoryWriter, Importer, Plan, Registry, Report, Setting, Source, unknown_format};
+use super::{Auditor, Conversion, HistoryWriter, Importer, Plan, Registry, Report, Setting, Source, unknown_format};
 use crate::error::{Error, Result};
 use crate::id::HashKind;
 use crate::progress::Progress;
@@ -19,6 +19,10 @@ pub(super) struct Job<'a> {
     pub known: Vec<Setting>,
     pub plan: Plan,
     pub authors: Authors,
+    /// For messages and authors that are not UTF-8.
+    pub text_fallback: Encoding,
+    pub temporary_folder: PathBuf,
+    pub is_verifying: bool,
     pub rules: Rules,
     /// As far as it is known before the source is read.
     pub report: Report,
@@ -34,14 +38,21 @@ impl<'a> Job<'a> {
     ) -> Result<(Self, Source)> {
         let source = Source::open(&conversion.source, &conversion.open)?;
         let importer = choose_importer(&source, conversion.from.as_deref(), registry)?;
-        let known = [if importer.keeps_ids() { &[] } else { COMMON_SETTINGS }, importer.settings(), RESHAPING_SETTINGS]
-            .concat();
+        let mut known =
+            [if importer.keeps_ids() { &[] } else { COMMON_SETTINGS }, importer.settings(), RESHAPING_SETTINGS]
+                .concat();
+        // A converter from elsewhere may have a setting of its own under one of these keys.
+        let is_free = |setting: &&Setting| importer.settings().iter().all(|own| own.key != setting.key);
+        known.extend(CONTROL_SETTINGS.iter().filter(is_free));
         let report = Report { from: importer.name(), source_bytes: source.stored_size(), ..Report::default() };
         let mut job = Self {
             importer,
             known,
             plan: Plan::default(),
             authors: Authors::default(),
+            text_fallback: Encoding::WINDOWS_1252,
+            temporary_folder: std::env::temp_dir(),
+            is_verifying: false,
             rules: Rules::of(&Plan::default())?,
             report,
             open: &conversion.open,
@@ -53,10 +64,10 @@ impl<'a> Job<'a> {
     }
 
     pub fn follow(&mut self, plan: Plan) -> Result<()> {
-        let fallback = plan.encoding(ENCODING)?.unwrap_or(Encoding::WINDOWS_1252);
+        self.text_fallback = plan.encoding(ENCODING)?.unwrap_or(Encoding::WINDOWS_1252);
         self.authors = plan
             .text(AUTHORS)
-            .map(|path| Authors::read(Path::new(path), fallback, &mut self.report))
+            .map(|path| Authors::read(Path::new(path), self.text_fallback, &mut self.report))
             .transpose()?
             .unwrap_or_default();
         (self.rules, self.plan) = (Rules::of(&plan)?, plan);
@@ -78,6 +89,11 @@ impl<'a> Job<'a> {
         } else {
             self.import_as_it_is(source, history)
         }
+    }
+
+    pub fn audit(&self, source: Source, auditor: &mut Auditor<'_>) -> Result<()> {
+        let name = source.name();
+        self.importer.audit(source, auditor).map_err(|error| error.at(name))
     }
 
     pub fn import_as_it_is(&self, source: Source, history: &mut HistoryWriter<'_>) -> Result<()> {

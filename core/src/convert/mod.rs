@@ -10,16 +10,18 @@ mod audit;
 mod authors;
 mod clone;
 mod commits;
+mod damage;
 mod destination;
 mod entry_names;
 mod export;
-mod file_list;
 mod finish;
+mod first_release;
 #[cfg(any(fuzzing, test))]
 pub(crate) mod fuzz;
 mod hazards;
 mod heads;
 mod history;
+mod injected_bug;
 mod job;
 mod lfs_store;
 mod map;
@@ -38,20 +40,23 @@ mod verify;
 
 use std::path::{Path, PathBuf};
 
-pub use self::audit::{Auditor, Comparison, EachChild, Proof, SourceFile, SourceTree};
+pub use self::audit::{
+    Aspect, Auditor, Checked, Comparison, EachChild, FileLists, NotChecked, Proof, SourceFile, SourceTree, StoredRef,
+};
 pub use self::commits::{Description, RefKind, Stamp};
 use self::destination::{Destination, Scratch, Site};
 use self::export::ExportState;
 pub use self::export::{Export, Exporter};
-pub use self::file_list::FileLists;
 pub use self::heads::{Heads, OnBranch};
 pub use self::history::HistoryWriter;
+#[doc(hidden)]
+pub use self::injected_bug::InjectedBug;
 use self::job::Job;
 pub use self::map::RevisionMap;
 pub use self::message::{HashIndex, References};
 use self::page::Survey;
-pub use self::plan::{COMMON_SETTINGS, Plan, Setting, Shape};
-pub use self::report::{AuthorUse, Class, Finding, Report, Topic};
+pub use self::plan::{COMMON_SETTINGS, CONTROL_SETTINGS, Plan, SKIP_DAMAGED, Setting, Shape};
+pub use self::report::{Attention, AuthorUse, Class, Finding, Report, Topic};
 pub use self::reshape::RESHAPING_SETTINGS;
 pub use self::source::Source;
 use self::state::State;
@@ -73,6 +78,14 @@ pub trait Importer: Sync {
 
     /// Writes the source's objects, and asks for its refs.
     fn import(&self, source: Source, history: &mut HistoryWriter<'_>) -> Result<()>;
+
+    /// For `verify`: reads the source once more, and tells `auditor` what the repository must hold.
+    ///
+    /// To be worth anything, it must share no logic with [`Self::import`]. `verify` lists whatever it leaves out as
+    /// not checked.
+    fn audit(&self, _source: Source, _auditor: &mut Auditor<'_>) -> Result<()> {
+        Ok(())
+    }
 
     /// Its own flags and plan keys.
     fn settings(&self) -> &'static [Setting] {
@@ -210,10 +223,15 @@ impl Conversion {
     pub fn verify(&self, destination: &Path, registry: Registry<'_>, progress: &dyn Progress) -> Result<Verdict> {
         let repo = Repository::open(destination, &self.open)?;
         let (mut job, source) = Job::new(self, registry, progress)?;
+        job.is_verifying = true;
         let state = State::open(&repo)?.filter(|state| state.record.from == job.importer.name());
-        if let Some(state) = state.as_ref().filter(|_| job.plan.is_empty()) {
-            job.follow(state.plan(&job.known)?.unwrap_or_default())?;
+        if let Some(state) = &state
+            && job.plan.has_only(CONTROL_SETTINGS)
+        {
+            let stored = state.plan(&job.known)?.unwrap_or_default();
+            job.follow(stored.with(&job.plan, &job.known, job.importer.name())?)?;
         }
+        let source = source.readable_twice()?;
         if job.hash(&source)? != repo.hash() {
             return Err(Error::refused(format!("the repository's hash is {}", repo.hash().name()))
                 .with_hint("give the --object-format that it was converted with"));

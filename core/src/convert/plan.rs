@@ -81,6 +81,26 @@ pub(super) const REWRITE_REFERENCES: Setting = Setting::new(
 pub const COMMON_SETTINGS: &[Setting] =
     &[AUTHORS, EMAIL_DOMAIN, ENCODING, PATH_ENCODING, SOURCE_ID, REWRITE_REFERENCES];
 
+/// Lets a converter go on past damage. See [`super::HistoryWriter::skip_damaged`].
+pub const SKIP_DAMAGED: Setting = Setting::new(
+    "skip-damaged",
+    Shape::Flag,
+    "Go on without the parts of the source that are damaged, and report them",
+)
+.growing();
+pub(super) const STRICT: Setting =
+    Setting::new("strict", Shape::Flag, "Fail, before any ref moves, on a loss or warning that is not accepted")
+        .growing();
+pub(super) const ACCEPT: Setting = Setting::new(
+    "accept",
+    Shape::List("CODE", "empty-folder"),
+    "The code of a loss or warning that is acceptable, so that it needs no decision and passes strict",
+)
+.growing();
+
+/// For every source: they say when a run stops, and may change from run to run.
+pub const CONTROL_SETTINGS: &[Setting] = &[STRICT, ACCEPT, SKIP_DAMAGED];
+
 /// A flag that is set has no texts. One that is not set is absent.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Plan(BTreeMap<String, Vec<String>>);
@@ -108,8 +128,9 @@ impl Plan {
         self.0.get(setting.key).map_or(&[], Vec::as_slice)
     }
 
-    pub(super) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+    /// Whether nothing is set but some of `settings`.
+    pub(super) fn has_only(&self, settings: &[Setting]) -> bool {
+        self.0.keys().all(|key| settings.iter().any(|setting| setting.key == key))
     }
 
     pub(super) fn encoding(&self, setting: Setting) -> Result<Option<Encoding>> {

@@ -69,6 +69,9 @@ pub(super) fn publish(
     let mut refs_before = std::mem::replace(&mut next.record.refs, record_of(&history.refs));
     refs_before.extend(state.record.moving.iter().flat_map(|moving| moving.refs_before.clone()));
     next.record.moving = Some(Moving { refs_before, tree_before });
+    if state.began_with_first_release() {
+        next.record.kept_from_first_release = Some(history.first_release.kept.clone());
+    }
     next.save()?;
     next.write("map", |out| history.map.write(out))?;
     repo.refs().commit(&updates, "convert")?;

@@ -14,6 +14,21 @@ pub enum Class {
     Warning,
 }
 
+/// Whether the user has to look at a finding.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Attention {
+    /// The user should decide whether this is acceptable.
+    Decision,
+    /// The plan lists its code under `accept`.
+    Accepted,
+    /// A setting of the plan asks for just this, such as a path that is removed.
+    Requested,
+    /// Nearly every conversion has it, and nobody will miss anything.
+    Routine,
+}
+
 /// A kind of finding. A converter declares its own as constants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -24,11 +39,27 @@ pub struct Topic {
     pub summary: &'static str,
     /// The option that changes it.
     pub option: Option<&'static str>,
+    pub attention: Attention,
 }
 
 impl Topic {
+    /// A loss or a warning needs a decision, and a repair or a renaming is routine.
     pub const fn new(code: &'static str, class: Class, summary: &'static str) -> Self {
-        Self { code, class, summary, option: None }
+        let attention = match class {
+            Class::Loss | Class::Warning => Attention::Decision,
+            Class::Repair | Class::Renaming => Attention::Routine,
+        };
+        Self { code, class, summary, option: None, attention }
+    }
+
+    /// For a loss that needs no decision, such as records of renames, which Git finds by itself.
+    pub const fn routine(self) -> Self {
+        Self { attention: Attention::Routine, ..self }
+    }
+
+    /// For what the user has asked for. `--strict` lets it pass.
+    pub const fn requested(self) -> Self {
+        Self { attention: Attention::Requested, ..self }
     }
 
     pub const fn changed_by(self, option: &'static str) -> Self {

@@ -3,14 +3,17 @@
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use crate::error::{AtPath, Error, Result, printable, printable_path};
 use crate::inflation;
 use crate::input::{Reader, decompressor};
+use crate::leftovers::ScratchFolder;
 use crate::repo::{OpenOptions, Repository};
 
 /// How much of the content a converter sees when it is asked whether it knows the format.
 const PREVIEW: u64 = 64 << 10;
+const COPY_OF_PIPE: &str = "input";
 
 pub struct Source {
     path: PathBuf,
@@ -19,13 +22,21 @@ pub struct Source {
     rest: Option<Reader>,
     size: Option<u64>,
     options: OpenOptions,
+    /// Holds the content of a pipe that has to be read twice.
+    copy: Option<Arc<ScratchFolder>>,
 }
 
 impl Source {
     /// `-` is standard input.
     pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Self> {
-        let mut source =
-            Self { path: path.to_owned(), preview: Vec::new(), rest: None, size: None, options: options.clone() };
+        let mut source = Self {
+            path: path.to_owned(),
+            preview: Vec::new(),
+            rest: None,
+            size: None,
+            options: options.clone(),
+            copy: None,
+        };
         let mut reader: Reader = if path == Path::new("-") {
             Box::new(io::stdin())
         } else if path.is_dir() || source.url().is_some() {
@@ -46,10 +57,25 @@ impl Source {
         Ok(source)
     }
 
-    /// From its start once more. `None` for a pipe.
-    pub(super) fn again(&self) -> Option<Result<Self>> {
-        (self.url().is_some() || self.path.is_dir() || self.path.is_file())
-            .then(|| Self::open(&self.path, &self.options))
+    /// Makes sure that [`Self::again`] works. The content of a pipe is copied to a temporary file.
+    pub(super) fn readable_twice(self) -> Result<Self> {
+        if self.url().is_some() || (!super::is_pipe(&self.path) && (self.path.is_dir() || self.path.is_file())) {
+            return Ok(self);
+        }
+        let folder = ScratchFolder::new(&std::env::temp_dir())?;
+        let file = folder.path().join(COPY_OF_PIPE);
+        let copy = Some(Arc::new(folder));
+        let (path, options) = (self.path.clone(), self.options.clone());
+        io::copy(&mut self.into_reader()?, &mut File::create(&file).at_path(&file)?).at_path(&file)?;
+        Self { path, preview: Vec::new(), rest: None, size: None, options, copy }.again()
+    }
+
+    /// The same source, from its start. For a pipe, [`Self::readable_twice`] must come first.
+    pub(super) fn again(&self) -> Result<Self> {
+        let Some(folder) = &self.copy else { return Self::open(&self.path, &self.options) };
+        let opened = Self::open(&folder.path().join(COPY_OF_PIPE), &self.options)?;
+        // Without a size, no converter takes the path for that of a file.
+        Ok(Self { path: self.path.clone(), size: None, copy: self.copy.clone(), ..opened })
     }
 
     /// How messages call it. A URL loses any password.

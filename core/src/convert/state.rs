@@ -15,6 +15,8 @@ use crate::repo::Repository;
 use crate::store::Store;
 
 const VERSION: u32 = 1;
+/// Goes up when a release corrects how some input is converted. The first release had 1, and did not record it.
+const RULES: u32 = 2;
 
 pub(super) fn folder(repo: &Repository) -> PathBuf {
     repo.common_dir().join("ferry")
@@ -34,6 +36,12 @@ pub(super) struct Record {
     pub moving: Option<Moving>,
     /// Some run has got to its end.
     pub is_complete: bool,
+    /// Absent where the first release began the conversion.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    began_with_rules: Option<u32>,
+    /// The source ids whose commits the first release got wrong. Absent until a later release has run.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kept_from_first_release: Option<Vec<String>>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -50,9 +58,13 @@ pub(super) struct State {
 
 impl State {
     pub fn create(repo: &Repository, from: &str) -> Result<Self> {
-        let state =
-            Self { folder: folder(repo), record: Record { version: VERSION, from: from.into(), ..Record::default() } };
+        let record = Record { version: VERSION, from: from.into(), began_with_rules: Some(RULES), ..Record::default() };
+        let state = Self { folder: folder(repo), record };
         state.save().map(|()| state)
+    }
+
+    pub fn began_with_first_release(&self) -> bool {
+        self.record.began_with_rules.is_none()
     }
 
     /// `None` for a repository that `convert` did not make.

@@ -8,20 +8,18 @@ use std::collections::BTreeMap;
 
 use bstr::BString;
 use foldhash::HashMap;
-use rayon::prelude::*;
 use serde::Serialize;
 
-use super::audit::{Auditor, Proof};
+use super::audit::{Auditor, Checked, NotChecked};
 use super::destination::Scratch;
+use super::first_release::WRONG_RESULT;
 use super::job::Job;
-use super::plan::PATH_ENCODING;
 use super::state::State;
 use super::{HistoryWriter, RevisionMap, Source};
 use crate::diff::TreeDiff;
 use crate::error::{Result, printable};
 use crate::id::ObjectId;
 use crate::object::{Commit, Kind, Objects};
-use crate::progress::{Progress, Unit};
 use crate::refs::Target;
 use crate::repack::inventory;
 use crate::repo::Repository;
@@ -42,6 +40,10 @@ pub struct Verdict {
     pub difference_count: u64,
     /// The first of them.
     pub differences: Vec<String>,
+    /// What was compared with the source by code that shares no logic with the importer.
+    pub checked: Vec<Checked>,
+    /// What was compared only with a second conversion.
+    pub not_checked: Vec<NotChecked>,
 }
 
 pub(super) fn verify(job: &Job<'_>, source: Source, repo: &Repository, state: Option<State>) -> Result<Verdict> {
@@ -49,24 +51,35 @@ pub(super) fn verify(job: &Job<'_>, source: Source, repo: &Repository, state: Op
     // What the repository has already need not be written again.
     let scratch = Scratch::borrowing(&std::env::temp_dir(), repo, job.open)?;
     let mut history = HistoryWriter::new(scratch.repo(), job, None)?;
-    history.auditor = Some(Auditor::new(repo.store(), &stored_map, job.plan.encoding(PATH_ENCODING)?));
+    history.auditor = Some(Auditor::new(repo, &stored_map, job, state.clone())?);
     history.verified_state = state;
+    let (second_reading, is_reshaped) = (source.again()?, job.reshapes(&source)?);
     job.import(source, &mut history)?;
+    if let Some(auditor) = history.auditor.as_mut().filter(|_| !is_reshaped) {
+        job.audit(second_reading, auditor)?;
+    }
 
-    let mut differences = compare_commits(&history, &stored_map);
+    let wrong_results = history.report.findings.iter().filter(|finding| finding.topic.code == WRONG_RESULT.code);
+    let mut differences: Vec<String> = wrong_results
+        .flat_map(|finding| &finding.places)
+        .map(|place| format!("the first release got this wrong, so convert into a new destination: {place}"))
+        .collect();
+    differences.extend(compare_commits(&history, &stored_map));
     differences.extend(compare_refs(&history.refs, repo)?);
     let mut verdict =
         Verdict { revisions: history.map.0.len() as u64, refs: history.refs.len() as u64 - 1, ..Verdict::default() };
-    if let Some(auditor) = history.auditor.take() {
-        verdict.checksums = auditor.owed.len() as u64;
-        let tips = stored_map
-            .entries()
-            .map(|(_, commit)| commit)
-            .chain(repo.refs().all_resolved()?.into_iter().map(|(_, id)| id));
-        let read = read_everything(repo, &tips.collect::<Vec<_>>(), &auditor, job.progress, &mut verdict);
+    if let Some(mut auditor) = history.auditor.take() {
+        match read_everything(repo, &stored_map, &mut auditor) {
+            Ok(count) => verdict.objects = count,
+            Err(error) => auditor.differ(error.to_string()),
+        }
+        verdict.checksums = auditor.checksums;
+        verdict.checked = auditor.coverage.checked();
+        verdict.not_checked = auditor.coverage.not_checked();
         differences.extend(auditor.differences);
-        differences.extend(read.unwrap_or_else(|error| vec![error.to_string()]));
     }
+    let mut seen = foldhash::HashSet::default();
+    differences.retain(|difference| seen.insert(difference.clone()));
     verdict.difference_count = differences.len() as u64;
     differences.truncate(MOST_LISTED);
     Ok(Verdict { differences, ..verdict })
@@ -132,45 +145,19 @@ fn compare_refs(expected: &BTreeMap<BString, Target>, repo: &Repository) -> Resu
     Ok(differences)
 }
 
-fn read_everything(
-    repo: &Repository,
-    tips: &[ObjectId],
-    auditor: &Auditor<'_>,
-    progress: &dyn Progress,
-    verdict: &mut Verdict,
-) -> Result<Vec<String>> {
-    let store = repo.store();
-    let mut ids: Vec<ObjectId> =
-        inventory::reachable(&History::stored(repo)?, tips)?.into_iter().map(|item| item.id).collect();
-    // In the order of the pack, each delta follows its base.
-    ids.par_sort_by_cached_key(|&id| store.position_of(id));
-    verdict.objects = ids.len() as u64;
-    progress.begin("Reading objects", Some(verdict.objects), Unit::Items);
-    let check = |id: ObjectId| {
-        let owed = auditor.owed.get(&id).map_or(&[][..], Vec::as_slice);
-        if owed.is_empty() {
-            return store.content(id)?.write_to(&mut std::io::sink());
+/// Gives the number of objects that the map and the refs reach.
+fn read_everything(repo: &Repository, map: &RevisionMap, auditor: &mut Auditor<'_>) -> Result<u64> {
+    let mut tips: Vec<ObjectId> = map.entries().map(|(_, commit)| commit).collect();
+    tips.extend(repo.refs().all_resolved()?.into_iter().map(|(_, id)| id));
+    let ids: Vec<ObjectId> =
+        inventory::reachable(&History::stored(repo)?, &tips)?.into_iter().map(|item| item.id).collect();
+    let count = ids.len() as u64;
+    auditor.check_objects(ids);
+
+    for pack in repo.store().packs().iter() {
+        if let Err(error) = crate::fsck::integrity::check_pack_files(pack, repo.hash()) {
+            auditor.differ(error.to_string());
         }
-        owed.iter().try_for_each(|(proof, place)| {
-            let Proof::Checksum(prefix, checksum) = *proof else { return Ok(()) };
-            checksum
-                .check(|out| out.write_all(prefix).map_err(Into::into).and_then(|()| store.content(id)?.write_to(out)))
-                .map_err(|error| error.at(place))
-        })
-    };
-    let check_run = |run: &[ObjectId]| {
-        progress.advance(run.len() as u64);
-        run.iter().filter_map(|&id| check(id).err()).map(|error| error.to_string()).collect::<Vec<_>>()
-    };
-    let stored_ids: Vec<ObjectId> =
-        ids.into_iter().filter(|&id| id != store.hash().empty_tree() || store.is_packed(id)).collect();
-    let mut faults: Vec<String> = stored_ids.par_chunks(256).flat_map_iter(check_run).collect();
-    faults.extend(
-        store
-            .packs()
-            .iter()
-            .filter_map(|pack| crate::fsck::integrity::check_pack_files(pack, store.hash()).err())
-            .map(|error| error.to_string()),
-    );
-    Ok(faults)
+    }
+    Ok(count)
 }

@@ -12,8 +12,5 @@ pub(super) const EXPAND_KEYWORDS: Setting =
 pub(super) const COLLAPSE_KEYWORDS: Setting =
     Setting::new("collapse-keywords", Shape::Flag, "Take the values out of $Id: ... $ and the like");
 pub(super) const GITIGNORE: Setting = Setting::new("gitignore", Shape::Flag, "Translate .cvsignore into .gitignore");
-pub(super) const SKIP_DAMAGED: Setting =
-    Setting::new("skip-damaged", Shape::Flag, "Go on without the files, revisions and symbols that are damaged")
-        .growing();
 
-pub(super) const ALL: &[Setting] = &[COMMIT_WINDOW, EXPAND_KEYWORDS, COLLAPSE_KEYWORDS, GITIGNORE, SKIP_DAMAGED];
+pub(super) const ALL: &[Setting] = &[COMMIT_WINDOW, EXPAND_KEYWORDS, COLLAPSE_KEYWORDS, GITIGNORE];

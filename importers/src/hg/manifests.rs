@@ -63,7 +63,7 @@ pub(super) fn read(
     journal: &mut Journal,
     writer: &mut HistoryWriter<'_>,
 ) -> Result<()> {
-    let (progress, checks) = (writer.progress(), !writer.plan().flag(TRUST_MANIFESTS) || writer.auditor().is_some());
+    let (progress, checks) = (writer.progress(), !writer.plan().flag(TRUST_MANIFESTS) || writer.is_verifying());
     let unread: Vec<&Changeset> =
         selection.of(changelog).map(|(_, it)| it).filter(|it| !journal.knows(it.node)).collect();
     progress.begin("Reading manifests", Some(unread.len() as u64), Unit::Items);

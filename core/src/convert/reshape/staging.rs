@@ -2,15 +2,17 @@
 
 use std::path::PathBuf;
 
+use bstr::BString;
+
 use super::Unshaped;
 use crate::convert::audit::Auditor;
 use crate::convert::destination::Scratch;
 use crate::convert::job::Job;
-use crate::convert::plan::PATH_ENCODING;
 use crate::convert::state::State;
 use crate::convert::{Class, HistoryWriter, Source, Topic, hazards, publish};
 use crate::error::{AtPath, Result, printable_path};
 use crate::files;
+use crate::refs::{Expected, Target, Update};
 use crate::repo::Repository;
 
 const FOLDER: &str = "unshaped";
@@ -52,8 +54,7 @@ impl Staging {
             .then(|| State::open(&self.repo)?.map_or_else(|| State::create(&self.repo, job.importer.name()), Ok));
         let state = state.transpose()?;
         let verified = outer.verified_state.as_ref().map(|state| State::in_folder(state.path(FOLDER).join("ferry")));
-        let (verified, again) =
-            (verified.transpose()?.flatten(), outer.auditor.is_some().then(|| source.again()).flatten());
+        let (verified, again) = (verified.transpose()?.flatten(), outer.auditor.is_some().then(|| source.again()));
         let mut inner = HistoryWriter::new(&self.repo, job, state.as_ref())?;
         inner.verified_state.clone_from(&verified);
         let imported = job.import_as_it_is(source, &mut inner);
@@ -63,12 +64,17 @@ impl Staging {
             Some(state) => publish::publish(&mut inner, state, || Ok(()))?,
             None => inner.editor.writer().flush()?,
         }
+        if outer.auditor.is_some() {
+            // The audit reads the refs from the repository.
+            let update = |(name, target): (&BString, &Target)| Update {
+                name: name.clone(),
+                new: Some(target.clone()),
+                expected: Expected::Anything,
+            };
+            self.repo.refs().commit(&Vec::from_iter(inner.refs.iter().map(update)), "verify")?;
+        }
         if let Some((source, auditor)) = again.transpose()?.zip(outer.auditor()) {
-            let mut audit = HistoryWriter::new(&self.repo, job, None)?;
-            audit.auditor = Some(Auditor::new(self.repo.store(), &inner.map, job.plan.encoding(PATH_ENCODING)?));
-            audit.verified_state = verified;
-            job.import_as_it_is(source, &mut audit)?;
-            auditor.differences.extend(audit.auditor.into_iter().flat_map(|it| it.differences));
+            auditor.take_results_of(self.audit(job, source, &inner, verified)?);
         }
         // Those of the reshaped history count.
         inner.report.findings.retain(|finding| !hazards::TOPICS.contains(&finding.topic));
@@ -81,6 +87,28 @@ impl Staging {
             inner.refs.retain(|name, _| !name.starts_with(b"refs/notes/"));
         }
         Ok(Unshaped { refs: inner.refs, map: Some(inner.map) })
+    }
+
+    /// Compares the history that `import` has written here with the source.
+    fn audit<'a>(
+        &'a self,
+        job: &'a Job<'a>,
+        source: Source,
+        import: &'a HistoryWriter<'_>,
+        state: Option<State>,
+    ) -> Result<Auditor<'a>> {
+        let new_auditor = || Auditor::new(&self.repo, &import.map, job, state.clone());
+        let mut auditor = None;
+        if import.has_asked_for_auditor {
+            let mut repeated = HistoryWriter::new(&self.repo, job, None)?;
+            repeated.auditor = Some(new_auditor()?);
+            repeated.verified_state.clone_from(&state);
+            job.import_as_it_is(source.again()?, &mut repeated)?;
+            auditor = repeated.auditor;
+        }
+        let mut auditor = auditor.map_or_else(new_auditor, Ok)?;
+        job.audit(source, &mut auditor)?;
+        Ok(auditor)
     }
 
     /// Leaves no content, but what keeps the commits of a later run the same.

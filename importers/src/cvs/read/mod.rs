@@ -10,7 +10,7 @@ mod script;
 mod shape;
 mod texts;
 
-use git_ferry_core::convert::{Class, HistoryWriter, Source, Topic};
+use git_ferry_core::convert::{Class, HistoryWriter, SKIP_DAMAGED, Source, Topic};
 use git_ferry_core::parallel::drain_in_turns;
 use git_ferry_core::progress::Unit;
 use git_ferry_core::{Error, Result};
@@ -19,7 +19,7 @@ use self::intake::Intake;
 pub(super) use self::scan::recognises;
 use self::texts::{Found, Keywords, Options, Rebuilder};
 use super::module::Module;
-use super::settings::{COLLAPSE_KEYWORDS, EXPAND_KEYWORDS, SKIP_DAMAGED};
+use super::settings::{COLLAPSE_KEYWORDS, EXPAND_KEYWORDS};
 
 const FILES_PER_JOB: usize = 8;
 

@@ -1,20 +1,15 @@
-//! Holding stored trees against the source's own listings and checksums.
-//!
-//! This shares nothing with the code that built those trees, so it catches what a second conversion
-//! would only repeat.
+//! Comparing stored trees with the source's own listings and checksums.
 
 use std::hash::Hash;
 
 use foldhash::{HashMap, HashSet};
 
-use super::RevisionMap;
-use super::entry_names::entry_name;
+use super::{Aspect, Auditor};
 use crate::checksum::Checksum;
+use crate::convert::entry_names::entry_name;
 use crate::error::{Result, printable};
 use crate::id::ObjectId;
 use crate::object::{Entry, Kind, Listing, Mode, Objects, check_tree_depth};
-use crate::store::Store;
-use crate::text::Encoding;
 
 /// Takes each name in a folder, its node, and whether that is a folder.
 pub type EachChild<'a, Node> = &'a mut dyn FnMut(&[u8], Node, bool);
@@ -49,16 +44,6 @@ pub enum Proof {
     None,
 }
 
-pub struct Auditor<'a> {
-    store: &'a Store,
-    commits: HashMap<&'a [u8], ObjectId>,
-    path_fallback: Option<Encoding>,
-    /// For each blob, the checksums that it must have, and the first place that says so.
-    pub(super) owed: HashMap<ObjectId, Vec<(Proof, String)>>,
-    pub(super) differences: Vec<String>,
-    pub(super) trees: u64,
-}
-
 /// The comparison of one source, with what has been compared already.
 pub struct Comparison<S: SourceTree> {
     pub source: S,
@@ -78,45 +63,26 @@ impl<S: SourceTree> Comparison<S> {
     }
 }
 
-impl<'a> Auditor<'a> {
-    pub(super) fn new(store: &'a Store, map: &'a RevisionMap, path_fallback: Option<Encoding>) -> Self {
-        Self {
-            store,
-            commits: map.entries().collect(),
-            path_fallback,
-            owed: HashMap::default(),
-            differences: Vec::new(),
-            trees: 0,
-        }
-    }
-
-    /// The source ids that the repository has commits for.
-    pub fn source_ids(&self) -> Vec<&'a [u8]> {
-        self.commits.keys().copied().collect()
-    }
-
-    pub fn differ(&mut self, difference: String) {
-        self.differences.push(difference);
-    }
-
+impl Auditor<'_> {
     /// Compares the commit of `source_id` with the source's folder `root`.
     pub fn compare<S: SourceTree>(&mut self, with: &mut Comparison<S>, source_id: &[u8], root: S::Node) -> Result<()> {
         self.commits.get(source_id).copied().map_or(Ok(()), |commit| self.compare_commit(with, source_id, commit, root))
     }
 
     /// The same for a commit that has no source id of its own. If it is absent, other checks say so.
-    pub(super) fn compare_commit<S: SourceTree>(
+    pub fn compare_commit<S: SourceTree>(
         &mut self,
         with: &mut Comparison<S>,
         source_id: &[u8],
         commit: ObjectId,
         root: S::Node,
     ) -> Result<()> {
-        if self.store.header(commit)?.is_none() {
+        let store = self.repo.store();
+        if store.header(commit)?.is_none() {
             return Ok(());
         }
-        self.trees += 1;
-        let tree = self.store.peel(commit, Some(Kind::Tree))?.0;
+        self.coverage.count(Aspect::Trees, 1);
+        let tree = store.peel(commit, Some(Kind::Tree))?.0;
         let mut folders = vec![(Vec::new(), root, Some(tree), 0)];
         while let Some((folder, node, tree, depth)) = folders.pop() {
             check_tree_depth(depth)?;
@@ -124,7 +90,7 @@ impl<'a> Auditor<'a> {
                 continue;
             }
             let place = |name: &[u8]| format!("{}: {}", printable(source_id), printable([&folder[..], name].concat()));
-            let listing = tree.map_or(Ok(Listing::empty(self.store.hash())), |tree| self.store.listing(tree))?;
+            let listing = tree.map_or(Ok(Listing::empty(store.hash())), |tree| store.listing(tree))?;
             let (mut matched, mut unknown) = (0, Vec::new());
             let latest = with.latest.entry(folder.clone()).or_default();
             let mut earlier = std::mem::replace(latest, Vec::with_capacity(listing.len())).into_iter();
@@ -137,7 +103,9 @@ impl<'a> Auditor<'a> {
                     unknown.push((name.to_vec(), node, is_folder, stored));
                 }
             })?;
-            if matched != listing.len() && !with.allows_extra {
+            if matched != listing.len() && with.allows_extra {
+                self.coverage.exclude(Aspect::Trees, "files that an option of the plan adds");
+            } else if matched != listing.len() {
                 self.differ(format!(
                     "{} holds {} names that the source does not have",
                     place(b"."),
@@ -170,6 +138,10 @@ impl<'a> Auditor<'a> {
         stored: Option<Entry>,
         place: &dyn Fn() -> String,
     ) {
+        match proof {
+            Proof::None => self.coverage.exclude(Aspect::Content, "files whose bytes an option of the plan changes"),
+            _ => self.coverage.count(Aspect::Content, 1),
+        }
         match (stored, proof) {
             (None, _) if entry_name(name, mode, None).is_err() => {}
             (None, _) => self.differ(format!("{} is missing", place())),

@@ -1,0 +1,99 @@
+//! Comparing the repository's branches and tags with the source's.
+//!
+//! A name that Git cannot hold, or that clashes with another, is renamed on import. The audit does not repeat those
+//! rules. It takes a ref for the source's if both names have the same letters and digits, apart from a counter.
+
+use bstr::{BString, ByteSlice};
+use foldhash::HashMap;
+
+use super::{Aspect, Auditor};
+use crate::convert::RefKind;
+use crate::error::{Result, printable};
+use crate::id::ObjectId;
+use crate::object::Objects;
+use crate::repo::Repository;
+
+const NAMESPACES: [&str; 4] = ["refs/heads/", "refs/tags/", "refs/deleted/", "refs/ferry/messages/"];
+/// Long names are cut on import, so only the start of a name is compared.
+const LETTERS_COMPARED: usize = 60;
+
+/// A ref of the repository that is being checked.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct StoredRef {
+    pub full_name: BString,
+    /// What the ref names: a commit or an annotated tag.
+    pub target: ObjectId,
+    /// The commit at the end of any tags.
+    pub commit: ObjectId,
+}
+
+/// By namespace and the letters of the name. A name that ends in a counter is listed without that too.
+pub(super) struct StoredRefs(HashMap<(&'static str, String), Vec<StoredRef>>);
+
+impl StoredRefs {
+    pub fn read(repo: &Repository) -> Result<Self> {
+        let mut refs: HashMap<(&'static str, String), Vec<StoredRef>> = HashMap::default();
+        for (full_name, target) in repo.refs().all_resolved()? {
+            let Some(namespace) = NAMESPACES.into_iter().find(|it| full_name.starts_with_str(it)) else { continue };
+            // A ref whose object is missing is reported when the objects are read.
+            let Ok((commit, _)) = repo.store().peel(target, None) else { continue };
+            let name = full_name[namespace.len()..].to_str_lossy().into_owned();
+            let stored = StoredRef { full_name, target, commit };
+            if let Some((stem, counter)) = name.rsplit_once('-')
+                && counter.parse::<u64>().is_ok()
+            {
+                refs.entry((namespace, letters_of(stem))).or_default().push(stored.clone());
+            }
+            refs.entry((namespace, letters_of(&name))).or_default().push(stored);
+        }
+        Ok(Self(refs))
+    }
+}
+
+fn letters_of(name: &str) -> String {
+    name.chars().filter(|letter| letter.is_alphanumeric()).take(LETTERS_COMPARED).collect()
+}
+
+impl Auditor<'_> {
+    /// The refs that may stand for the source's branch or tag `name`. For [`RefKind::Main`] the name is ignored.
+    ///
+    /// A ref with just that name is the only answer, unless the name is `main`, which the main line takes.
+    pub fn refs_named(&self, kind: RefKind, name: &[u8]) -> Vec<StoredRef> {
+        let namespace = match kind {
+            RefKind::Main | RefKind::Branch => NAMESPACES[0],
+            RefKind::Tag => NAMESPACES[1],
+            RefKind::Deleted => NAMESPACES[2],
+            RefKind::Message => NAMESPACES[3],
+        };
+        let name = if kind == RefKind::Main { "main".into() } else { self.decoded(name) };
+        let similar = self.refs.0.get(&(namespace, letters_of(&name))).cloned().unwrap_or_default();
+        let full_name = format!("{namespace}{name}");
+        let exact: Vec<StoredRef> = similar.iter().filter(|it| it.full_name == full_name).cloned().collect();
+        let is_displaced = kind == RefKind::Branch && name == "main" && similar.len() > 1;
+        if kind == RefKind::Main || (!exact.is_empty() && !is_displaced) { exact } else { similar }
+    }
+
+    /// The source's branch or tag `name` must lead to the commit of `source_id`. Gives the ref if it does.
+    pub fn compare_ref(&mut self, kind: RefKind, name: &[u8], source_id: &[u8]) -> Option<StoredRef> {
+        self.coverage.count(Aspect::Refs, 1);
+        let candidates = self.refs_named(kind, name);
+        let commit = self.commit_of(source_id);
+        if let Some(found) = candidates.iter().find(|candidate| Some(candidate.commit) == commit) {
+            return Some(found.clone());
+        }
+        let described = match kind {
+            RefKind::Main => "the main line".to_owned(),
+            RefKind::Tag => format!("the tag {}", printable(name)),
+            _ => format!("the branch {}", printable(name)),
+        };
+        let source_id = printable(source_id);
+        self.differ(match candidates.first() {
+            None => format!("{described} has no ref; in the source it is at {source_id}"),
+            Some(found) => {
+                format!("{} is not at {source_id}, where the source has {described}", printable(&found.full_name))
+            }
+        });
+        None
+    }
+}

@@ -1,0 +1,3 @@
+//! What `verify` and the report do for every source.
+
+mod coverage;

@@ -37,6 +37,9 @@ struct Arguments {
     /// The repository to use, in place of the one around the current folder
     #[arg(long, value_name = "DIR")]
     git_dir: Option<PathBuf>,
+    /// Read .gitattributes from this commit or tree, in place of the work tree
+    #[arg(long, value_name = "TREE")]
+    attr_source: Option<OsString>,
     /// How many threads hash, compare and compress [default: one for each core]
     #[arg(long, value_name = "N", global = true)]
     threads: Option<NonZeroUsize>,
@@ -88,7 +91,8 @@ fn run_command() -> ExitCode {
 fn find_command(words: &[OsString]) -> usize {
     let mut at = 1;
     while let Some(word) = words.get(at).filter(|word| word.as_encoded_bytes().starts_with(b"-")) {
-        at += if ["-C", "-c", "--git-dir", "--threads"].iter().any(|flag| word == flag) { 2 } else { 1 };
+        at +=
+            if ["-C", "-c", "--git-dir", "--attr-source", "--threads"].iter().any(|flag| word == flag) { 2 } else { 1 };
     }
     at
 }
@@ -102,6 +106,7 @@ impl Arguments {
         pool.stack_size(stack_size()).build_global().map_err(Error::refused)?;
         let mut open = OpenOptions::default();
         open.git_dir = self.git_dir;
+        open.attr_source = self.attr_source.map(|name| name.into_encoded_bytes().into());
         open.config = self.settings.into_iter().map(|setting| setting.into_encoded_bytes().into()).collect();
         Ok(open)
     }

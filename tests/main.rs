@@ -3,6 +3,7 @@
 mod bundle;
 mod bzr;
 mod checkout;
+mod configuration;
 mod convert;
 mod corpus;
 mod cvs;

@@ -9,12 +9,13 @@ use gix_attributes::search::{MetadataCollection, Outcome};
 use gix_attributes::{Search, StateRef};
 use gix_glob::pattern::Case;
 
-use crate::error::Result;
+use crate::error::{Error, Result, printable};
 use crate::files;
 use crate::id::ObjectId;
 use crate::object::{Kind, Objects};
 use crate::platform::path_from_bytes;
 use crate::repo::{Config, Repository, is_set_to_true, user_file};
+use crate::revision::History;
 use crate::store::Store;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,24 +43,39 @@ struct Lists {
 }
 
 impl Attributes {
-    /// Those of the work tree. A bare repository has only its own and the user's.
+    /// Those of the work tree, or of the tree that the user chose. A bare repository has no others by default.
     pub fn of(repo: &Repository) -> Result<Self> {
         Self::new(repo.config(), Some(repo), repo.work_tree())
     }
 
     /// Those that `tree` would have if it were checked out.
     pub fn of_tree(repo: &Repository, tree: ObjectId) -> Result<Self> {
-        Ok(Self { tree: Some((repo.store().clone(), tree)), ..Self::of(repo)? })
+        let mut attributes = Self::of(repo)?;
+        if matches!(chosen_source(repo)?, Source::WorkTree) {
+            attributes.tree = Some((repo.store().clone(), tree));
+        }
+        Ok(attributes)
     }
 
-    /// Those of `tree`, whatever the work tree has.
+    /// Those of `tree`, whatever the work tree has and whatever `attr.tree` says.
     pub fn of_tree_alone(repo: &Repository, tree: ObjectId) -> Result<Self> {
-        Ok(Self { top: None, ..Self::of_tree(repo, tree)? })
+        Ok(Self { tree: Some((repo.store().clone(), tree)), ..Self::outside_trees(repo.config(), Some(repo))? })
     }
 
     pub(crate) fn new(config: &Config, repo: Option<&Repository>, top: Option<&Path>) -> Result<Self> {
+        let mut attributes = Self::outside_trees(config, repo)?;
+        match repo.map_or(Ok(Source::WorkTree), chosen_source)? {
+            Source::WorkTree => attributes.top = top.map(Path::to_owned),
+            Source::Tree(tree) => attributes.tree = repo.map(|repo| (repo.store().clone(), tree)),
+            Source::Empty => {}
+        }
+        Ok(attributes)
+    }
+
+    /// The system's, the user's and the repository's own lists.
+    fn outside_trees(config: &Config, repo: Option<&Repository>) -> Result<Self> {
         let system = (!is_set_to_true("GIT_ATTR_NOSYSTEM")).then(|| PathBuf::from("/etc/gitattributes"));
-        let globals = system.into_iter().chain(config.path("core.attributesFile").or_else(|| user_file("attributes")));
+        let globals = system.into_iter().chain(config.file("core.attributesFile").or_else(|| user_file("attributes")));
         let mut collection = MetadataCollection::default();
         let search = Search::new_globals(globals, &mut Vec::new(), &mut collection)?;
         let own = repo.map(|repo| files::read_if_present(&repo.common_dir().join("info/attributes"))).transpose()?;
@@ -67,7 +83,7 @@ impl Attributes {
             (own.flatten().unwrap_or_default(), Lists { search, collection, folders_read: HashSet::default() });
         lists.add(&own, None)?;
         let case = if config.boolean("core.ignoreCase")? == Some(true) { Case::Fold } else { Case::Sensitive };
-        Ok(Self { tree: None, top: top.map(Path::to_owned), own, case, lists: Mutex::new(lists) })
+        Ok(Self { tree: None, top: None, own, case, lists: Mutex::new(lists) })
     }
 
     /// A folder's path ends in a slash.
@@ -124,6 +140,30 @@ impl Attributes {
         let place = self.top.as_ref().map(|top| top.join(path_from_bytes(list)));
         let place = place.filter(|place| place.symlink_metadata().is_ok_and(|found| found.is_file()));
         place.map_or(Ok(None), |place| files::read_if_present(&place))
+    }
+}
+
+/// Where the `.gitattributes` files are read from.
+enum Source {
+    WorkTree,
+    Tree(ObjectId),
+    Empty,
+}
+
+/// `--attr-source` and `GIT_ATTR_SOURCE` outrank `attr.tree`.
+fn chosen_source(repo: &Repository) -> Result<Source> {
+    let Some(name) = repo.attr_source().cloned().or_else(|| repo.config().string("attr.tree")) else {
+        return Ok(Source::WorkTree);
+    };
+    let history = History::shown(repo)?;
+    match history.resolve(&name).unwrap_or(None) {
+        Some(id) => {
+            Ok(history.store().peel(id, Some(Kind::Tree)).map_or(Source::Empty, |(tree, _)| Source::Tree(tree)))
+        }
+        // `attr.tree = HEAD` must also do before the first commit.
+        None if repo.attr_source().is_none() => Ok(Source::WorkTree),
+        None => Err(Error::invalid(format!("bad --attr-source or GIT_ATTR_SOURCE: '{}'", printable(name)))
+            .with_hint("name a commit or a tree")),
     }
 }
 

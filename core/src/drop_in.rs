@@ -7,7 +7,7 @@ use bstr::{BString, ByteSlice};
 
 use crate::error::{Error, Result, excerpt};
 use crate::program::Console;
-use crate::repo::OpenOptions;
+use crate::repo::{OPTIONAL, OpenOptions};
 
 /// A flag as a manual writes it, such as `-o, --output=FILE` or `--[no-]thread[=STYLE]`, and its help.
 #[derive(Clone, Copy, Debug)]
@@ -118,7 +118,20 @@ impl Syntax {
                 _ => parsed.operands.push(word.clone()),
             }
         }
+        parsed.flags.retain_mut(|given| self.resolve_optional_file(given));
         Ok(parsed)
+    }
+
+    /// Takes `:(optional)` off the value of a flag that names a file. Tells whether the flag still counts.
+    fn resolve_optional_file(&self, given: &mut Given) -> bool {
+        let names_file = |flag: &Flag| flag.name() == given.name && flag.value_name() == Some("FILE");
+        let Some(path) = given.text().strip_prefix(OPTIONAL) else { return true };
+        if !self.all().any(names_file) {
+            return true;
+        }
+        let exists = crate::path_from_bytes(path).exists();
+        given.value = Some(path.into());
+        exists
     }
 
     fn long(&self, word: &[u8], following: &mut std::slice::Iter<'_, BString>) -> Result<Option<Given>> {

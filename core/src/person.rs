@@ -26,7 +26,10 @@ impl Person {
     }
 
     fn configured(config: &Config, role: &str) -> Result<Self> {
-        let email = part_of(config, role, "email").or_else(|| variable("EMAIL"));
+        let mut email: Option<BString> = part_of(config, role, "email");
+        if email.is_none() && config.boolean("user.useConfigOnly")? != Some(true) {
+            email = variable("EMAIL");
+        }
         let person = part_of(config, role, "name").zip(email).map(|(name, email)| Self { name, email }.tidied());
         person.filter(|person| !person.name.is_empty()).ok_or_else(|| {
             Error::missing(format!("the {role}'s identity is unknown"))
@@ -70,7 +73,7 @@ fn variable(name: &str) -> Option<BString> {
 
 fn part_of(config: &Config, role: &str, part: &str) -> Option<BString> {
     variable(&format!("GIT_{role}_{part}").to_uppercase())
-        .or_else(|| config.string(&format!("{role}.{part}")))
+        .or_else(|| config.string(&format!("{role}.{part}")).filter(|value| !value.is_empty()))
         .or_else(|| config.string(&format!("user.{part}")))
 }
 
@@ -125,7 +128,7 @@ impl Mailmap {
         if let Some((history, name)) = history.zip(config.string(blob)) {
             self.add_blob(history, &name)?;
         }
-        if let Some(file) = config.path(file) {
+        if let Some(file) = config.file(file) {
             self.add(&files::read_if_present(&file)?.unwrap_or_default());
         }
         Ok(())

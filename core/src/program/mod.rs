@@ -1,18 +1,20 @@
 //! Running what the user configured: hooks, editors, signers and commands for the shell.
 
+mod hook;
 mod sign;
 
 use std::ffi::OsStr;
 use std::io::{self, BufRead, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
 
 use bstr::{BString, ByteSlice};
 
+pub use self::hook::Hook;
 pub use self::sign::Signer;
 use crate::error::{Error, Result, printable, printable_path};
 use crate::platform::{self, path_from_bytes};
-use crate::repo::{Config, Repository};
+use crate::repo::Config;
 
 /// The standard streams, for commands whose output must follow Git's.
 pub struct Console<'a> {
@@ -91,32 +93,4 @@ pub fn edit(config: &Config, files: &[PathBuf]) -> Result<()> {
         return Ok(());
     }
     Err(Error::refused(format!("there was a problem with the editor '{}'", printable(editor))))
-}
-
-pub struct Hook {
-    path: PathBuf,
-    folder: PathBuf,
-    git_dir: PathBuf,
-}
-
-impl Hook {
-    pub fn find(repo: &Repository, name: &str) -> Option<Self> {
-        let folder = repo.work_tree().unwrap_or(repo.git_dir());
-        let hooks = repo.config().path("core.hooksPath");
-        let path = hooks.map_or_else(|| repo.common_dir().join("hooks"), |hooks| folder.join(hooks)).join(name);
-        let is_executable = path.metadata().is_ok_and(|it| it.is_file() && platform::mode_of(&it) & 0o111 != 0);
-        is_executable.then(|| Self { path, folder: folder.to_owned(), git_dir: repo.git_dir().to_owned() })
-    }
-
-    /// Tells whether the hook agreed. What it prints goes to standard error.
-    pub fn run(&self, arguments: &[&Path], variables: &[(&str, String)]) -> Result<bool> {
-        // Through the shell, so that a script without a `#!` line runs too.
-        let mut command = shell(b"exec");
-        command.arg(&self.path).args(arguments).current_dir(&self.folder).envs(variables.iter().cloned());
-        if self.git_dir != self.folder.join(".git") || std::env::var_os("GIT_DIR").is_some() {
-            command.env("GIT_DIR", &self.git_dir);
-        }
-        let status = command.stdin(Stdio::null()).stdout(io::stderr()).status();
-        Ok(status.map_err(|error| cannot_run(self.path.as_ref(), &error))?.success())
-    }
 }

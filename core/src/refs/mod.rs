@@ -3,6 +3,7 @@
 mod files;
 #[cfg(any(fuzzing, test))]
 pub(crate) mod fuzz;
+mod hook;
 mod log;
 mod name;
 mod packed;
@@ -13,6 +14,7 @@ mod transaction;
 use bstr::{BString, ByteSlice};
 
 pub(crate) use self::files::FilesBackend;
+pub(crate) use self::hook::TransactionHook;
 pub(crate) use self::log::{LogEntry, LogPolicy};
 #[doc(hidden)]
 pub use self::name::{Refspec, check_name};
@@ -137,6 +139,7 @@ pub struct Refs {
     pub(crate) backend: Box<dyn Backend>,
     /// `Name <email>`, for the logs.
     pub(crate) committer: Vec<u8>,
+    pub(crate) hook: Option<TransactionHook>,
 }
 
 impl Refs {
@@ -216,9 +219,12 @@ impl Refs {
             [&self.committer[..], b" ", Date::of_committer().unwrap_or_else(|_| Date::now()).to_string().as_bytes()]
                 .concat();
         if updates.is_empty() {
-            Ok(())
-        } else {
-            self.backend.commit(updates, &Reason { ident: &ident, message, passed })
+            return Ok(());
+        }
+        let commit = || self.backend.commit(updates, &Reason { ident: &ident, message, passed });
+        match &self.hook {
+            Some(hook) => hook.guard(updates, commit),
+            None => commit(),
         }
     }
 }

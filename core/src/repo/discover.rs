@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 
-use super::config::{Config, expand_home, is_set_to_true};
+use super::config::{Config, OPTIONAL, expand_home, is_set_to_true};
 use crate::error::{AtPath, Error, Result, printable_path};
 use crate::files;
 use crate::id::ObjectId;
@@ -26,6 +26,17 @@ pub(super) fn common_dir(git_dir: &Path) -> Result<PathBuf> {
         }
         None => git_dir.to_owned(),
     })
+}
+
+/// `path` made absolute, through any symlinks by which the user's shell reached the current folder.
+pub(super) fn as_spelled(path: &Path) -> PathBuf {
+    let here: PathBuf = env::current_dir().unwrap_or_default();
+    let absolute: PathBuf = here.join(path);
+    let shell_folder: Option<PathBuf> = env::var_os("PWD").map(PathBuf::from);
+    match (shell_folder, absolute.strip_prefix(&here)) {
+        (Some(folder), Ok(below)) if folder.canonicalize().is_ok_and(|real| real == here) => folder.join(below),
+        _ => absolute,
+    }
 }
 
 fn is_git_dir(path: &Path) -> bool {
@@ -98,16 +109,18 @@ pub(super) fn check_owner(found: &Found, trusted: &Config) -> Result<()> {
         return Ok(());
     }
     let real = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    let is_allowed =
-        trusted.strings("safe.directory").iter().fold(false, |allowed, value| match value.strip_suffix(b"/*") {
-            _ if value.is_empty() => false,
-            Some(parent) => allowed || real(top).starts_with(real(&expand_home(&[parent, b"/"].concat()))),
-            None => {
-                allowed
-                    || value == "*"
-                    || (expand_home(value).is_absolute() || value == ".") && real(top) == real(&expand_home(value))
-            }
-        });
+    let mut is_allowed = false;
+    for value in trusted.strings("safe.directory") {
+        let value: &[u8] = value.strip_prefix(OPTIONAL).unwrap_or(&value);
+        if value.is_empty() {
+            is_allowed = false;
+        } else if let Some(parent) = value.strip_suffix(b"/*") {
+            is_allowed |= real(top).starts_with(real(&expand_home(&[parent, b"/"].concat())));
+        } else {
+            let folder: PathBuf = expand_home(value);
+            is_allowed |= value == b"*" || (folder.is_absolute() || value == b".") && real(top) == real(&folder);
+        }
+    }
     if is_allowed {
         return Ok(());
     }
@@ -131,7 +144,7 @@ mod tests {
                 [""].iter().chain(values).map(|value| format!("safe.directory={value}").into()).collect();
             check_owner(
                 &Found { git_dir: folder.to_owned(), top: None },
-                &Config::load(&[], &settings, Default::default()).unwrap(),
+                &Config::load(&[], &settings, &Default::default()).unwrap(),
             )
             .is_ok()
         };

@@ -5,7 +5,7 @@ use crate::error::{Error, Result, printable};
 use crate::id::HashKind;
 
 /// Those that change nothing for us, or that we honour.
-const KNOWN: [&str; 8] = [
+const KNOWN_EXTENSIONS: [&str; 9] = [
     "noop",
     "noop-v1",
     "objectformat",
@@ -13,31 +13,31 @@ const KNOWN: [&str; 8] = [
     "preciousobjects",
     "refstorage",
     "relativeworktrees",
+    "submodulepathconfig",
     "worktreeconfig",
 ];
 
+pub(super) fn unsupported(what: String) -> Error {
+    Error::refused(what).with_hint("`git clone` makes a copy in a format that git-ferry reads")
+}
+
 /// Refuses a format that we could misread or damage. Returns the repository's hash.
 pub(super) fn check(local: &Config) -> Result<HashKind> {
-    let unsupported =
-        |what: String| Error::refused(what).with_hint("`git clone` makes a copy in a format that git-ferry reads");
-    let version = local.integer("core.repositoryFormatVersion")?.unwrap_or(0);
+    let version: i64 = local.integer("core.repositoryFormatVersion")?.unwrap_or(0);
     if version > 1 {
         return Err(unsupported(format!("repository format version {version} is not supported")));
     }
-    // Version 0 predates extensions, and Git ignores unknown ones there.
-    if let Some(name) = local.keys_of("extensions").iter().find(|name| version == 1 && !KNOWN.contains(&name.as_str()))
-    {
-        return Err(unsupported(format!("unknown repository extension: {}", printable(name))));
+    // Every new object would need an entry in Git's table of names in the second hash.
+    if local.string("extensions.compatObjectFormat").is_some() {
+        return Err(unsupported("the repository extension compatObjectFormat is not supported".into()));
     }
-    if let Some(storage) = local.string("extensions.refStorage").filter(|it| it != "files" && it != "reftable") {
-        return Err(unsupported(format!("unknown refStorage: {}", printable(storage))));
+    // Version 0 predates extensions, and Git ignores unknown ones there.
+    let unknown = local.keys_of("extensions").into_iter().find(|name| !KNOWN_EXTENSIONS.contains(&name.as_str()));
+    if let (1, Some(name)) = (version, unknown) {
+        return Err(unsupported(format!("unknown repository extension: {}", printable(name))));
     }
     let Some(name) = local.string("extensions.objectFormat") else { return Ok(HashKind::Sha1) };
     HashKind::from_name(&name).ok_or_else(|| unsupported(format!("unknown objectFormat: {}", printable(name))))
-}
-
-pub(super) fn uses_reftable(local: &Config) -> bool {
-    local.string("extensions.refStorage").is_some_and(|storage| storage == "reftable")
 }
 
 /// For a new repository. Git reads the same setting and variable.

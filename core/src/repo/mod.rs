@@ -4,6 +4,7 @@ mod config;
 mod create;
 mod discover;
 mod format;
+mod ref_storage;
 mod site;
 mod vacancy;
 
@@ -13,18 +14,19 @@ use std::path::{Path, PathBuf};
 use bstr::{BString, ByteSlice};
 
 pub use self::config::Config;
-use self::config::Whereabouts;
+use self::config::Location;
 pub use self::config::expand_home;
-pub(crate) use self::config::{is_set_to_true, user_file};
+pub(crate) use self::config::{OPTIONAL, is_set_to_true, user_file};
 use self::discover::Found;
+use self::ref_storage::RefStorage;
 pub use self::site::Site;
 use crate::error::{AtPath, Error, Result, printable_path};
-use crate::files::{self, Sharing};
+use crate::files::Sharing;
 use crate::id::HashKind;
-use crate::object::Objects;
 use crate::person::Person;
+use crate::program::Hook;
 use crate::quote::Quoting;
-use crate::refs::{Backend, FilesBackend, LogPolicy, Refs, ReftableBackend, Target, head_in_reftable};
+use crate::refs::{LogPolicy, Refs, TransactionHook};
 use crate::store::Store;
 
 /// What the command line says about repositories.
@@ -35,6 +37,9 @@ pub struct OpenOptions {
     pub git_dir: Option<PathBuf>,
     /// `key=value`, as given to `-c`.
     pub config: Vec<BString>,
+    /// Takes the place of `GIT_ATTR_SOURCE`.
+    #[doc(hidden)]
+    pub attr_source: Option<BString>,
 }
 
 pub struct Repository {
@@ -45,7 +50,9 @@ pub struct Repository {
     config: Config,
     store: Store,
     refs: Refs,
+    ref_storage: RefStorage,
     sharing: Sharing,
+    attr_source: Option<BString>,
 }
 
 /// The variables that move parts of the *current* repository. They never apply to a named one.
@@ -56,16 +63,22 @@ struct Relocation {
     index_file: Option<PathBuf>,
     objects: Option<PathBuf>,
     alternates: Vec<PathBuf>,
+    ref_storage: Option<BString>,
+    attr_source: Option<BString>,
 }
 
 impl Repository {
     /// Opens the repository that Git would use in the current folder and environment.
     pub fn discover(options: &OpenOptions) -> Result<Self> {
         let variable = |name: &str| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+        let text = |name: &str| env::var_os(name).map(|value| BString::from(value.into_encoded_bytes()));
         let here = env::current_dir()?;
         let found = match options.git_dir.clone().or_else(|| variable("GIT_DIR")) {
             Some(path) => {
-                Found { git_dir: discover::git_dir_at(&path)?.ok_or_else(|| not_a_repository(&path))?, top: Some(here) }
+                let git_dir: PathBuf = discover::git_dir_at(&path)?.ok_or_else(|| not_a_repository(&path))?;
+                // `git --bare` says so to the commands that it runs.
+                let is_bare = text("GIT_IMPLICIT_WORK_TREE").is_some_and(|value| value == "0");
+                Found { git_dir, top: if is_bare { None } else { Some(here) } }
             }
             None => discover::above(&here, &Config::of_user(options)?)?,
         };
@@ -76,8 +89,14 @@ impl Repository {
             objects: variable("GIT_OBJECT_DIRECTORY"),
             alternates: variable("GIT_ALTERNATE_OBJECT_DIRECTORIES")
                 .map_or(Vec::new(), |list| env::split_paths(&list).collect()),
+            ref_storage: text("GIT_REFERENCE_BACKEND"),
+            attr_source: options.attr_source.clone().or_else(|| text("GIT_ATTR_SOURCE")),
         };
-        Self::load(found, relocation, options)
+        let mut repo: Self = Self::load(found, relocation, options)?;
+        // Only here: a conversion's destination and its scratch repositories run no hooks.
+        let null = repo.hash().null();
+        repo.refs.hook = Hook::find(&repo, "reference-transaction").map(|hook| TransactionHook { hook, null });
+        Ok(repo)
     }
 
     /// Opens the repository at `path`, which is its work tree or its Git directory.
@@ -102,48 +121,60 @@ impl Repository {
         Self::load(Found { git_dir, top: (!is_bare).then(|| path.to_owned()) }, Relocation::default(), options)
     }
 
-    fn load(Found { git_dir, top }: Found, relocation: Relocation, options: &OpenOptions) -> Result<Self> {
-        let git_dir = git_dir.canonicalize().at_path(&git_dir)?;
-        let common_dir = relocation.common_dir.map_or_else(|| discover::common_dir(&git_dir), Ok)?;
-        let mut config_files = vec![common_dir.join("config")];
-        let local = Config::of_file(&config_files[0])?;
-        let hash = format::check(&local).at_path(&common_dir)?;
+    fn load(found: Found, relocation: Relocation, options: &OpenOptions) -> Result<Self> {
+        let git_dir: PathBuf = found.git_dir.canonicalize().at_path(&found.git_dir)?;
+        let common_dir: PathBuf = match relocation.common_dir {
+            Some(path) => path.canonicalize().at_path(&path)?,
+            None => discover::common_dir(&git_dir)?,
+        };
+
+        // The format and the layout come from the repository's own files alone, without includes.
+        let mut config_files: Vec<PathBuf> = vec![common_dir.join("config")];
+        let mut local = Config::of_file(&config_files[0])?;
+        let hash: HashKind = format::check(&local).at_path(&common_dir)?;
+        let storage = relocation.ref_storage.or_else(|| local.string("extensions.refStorage"));
+        let storage: BString = storage.unwrap_or_else(|| "files".into());
+        let ref_storage = RefStorage::parse(&storage, &common_dir, hash).at_path(&common_dir)?;
         if local.boolean("extensions.worktreeConfig")? == Some(true) {
             config_files.push(git_dir.join("config.worktree"));
+            local.append(Config::of_file(&config_files[1])?);
+        } else if git_dir != common_dir {
+            // The shared file describes the main work tree.
+            local = Config::default();
         }
-        let uses_reftable = format::uses_reftable(&local);
-        let branch = branch_in(&git_dir, uses_reftable.then_some(hash))?;
-        let branch = branch.as_deref().map(Vec::as_slice);
-        let config = Config::load(&config_files, &options.config, Whereabouts { git_dir: Some(&git_dir), branch })?;
-
-        let is_linked = git_dir != common_dir;
-        let configured = local.path("core.worktree").filter(|_| !is_linked).map(|path| git_dir.join(path));
-        let is_bare = !is_linked && config.boolean("core.bare")? == Some(true);
-        let work_tree = relocation.work_tree.or(configured.or(top).filter(|_| !is_bare));
+        let work_tree: Option<PathBuf> = match relocation.work_tree {
+            Some(given) => Some(given),
+            None if local.boolean("core.bare")? == Some(true) => None,
+            None => local.path("core.worktree").map(|path| git_dir.join(path)).or(found.top),
+        };
         let work_tree = work_tree.map(|path| path.canonicalize().unwrap_or(path));
 
-        let sharing = sharing_of(&config)?;
+        let location = Location {
+            git_dirs: vec![git_dir.clone(), discover::as_spelled(&found.git_dir)],
+            work_tree: work_tree.clone(),
+            branch: ref_storage.branch_of(&git_dir)?,
+        };
+        let config = Config::load(&config_files, &options.config, &location)?;
+
+        let sharing: Sharing = sharing_of(&config)?;
         let logging = match config.string("core.logAllRefUpdates") {
             Some(value) if value.eq_ignore_ascii_case(b"always") => LogPolicy::Always,
             _ if config.boolean("core.logAllRefUpdates")?.unwrap_or(work_tree.is_some()) => LogPolicy::Branches,
             _ => LogPolicy::Never,
         };
-        let store = Store::open(
-            &relocation.objects.unwrap_or_else(|| common_dir.join("objects")),
-            relocation.alternates,
-            hash,
-        )?;
-        let backend: Box<dyn Backend> = if uses_reftable {
-            let store = store.clone();
-            let peel = Box::new(move |id| store.peel(id, None).ok().map(|(end, _)| end).filter(|&end| end != id));
-            Box::new(ReftableBackend::new(&git_dir, &common_dir, hash, logging, sharing, peel))
-        } else {
-            Box::new(FilesBackend::new(&git_dir, &common_dir, hash, logging, sharing))
+        let objects: PathBuf = relocation.objects.unwrap_or_else(|| common_dir.join("objects"));
+        let store = Store::open(&objects, relocation.alternates, hash)?;
+        let refs = Refs {
+            backend: ref_storage.open(&git_dir, &store, logging, sharing),
+            committer: Person::for_reflogs(&config).line(),
+            hook: None,
         };
-        let refs = Refs { backend, committer: Person::for_reflogs(&config).line() };
-        let index_file = relocation.index_file.map(|file| work_tree.clone().unwrap_or_default().join(file));
-        let index_file = index_file.unwrap_or_else(|| git_dir.join("index"));
-        Ok(Self { git_dir, common_dir, work_tree, index_file, config, store, refs, sharing })
+        let index_file: PathBuf = match relocation.index_file {
+            Some(file) => work_tree.clone().unwrap_or_default().join(file),
+            None => git_dir.join("index"),
+        };
+        let attr_source = relocation.attr_source;
+        Ok(Self { git_dir, common_dir, work_tree, index_file, config, store, refs, ref_storage, sharing, attr_source })
     }
 
     pub fn git_dir(&self) -> &Path {
@@ -161,6 +192,26 @@ impl Repository {
 
     pub(crate) fn index_file(&self) -> &Path {
         &self.index_file
+    }
+
+    /// The tree-ish that `--attr-source` or `GIT_ATTR_SOURCE` names.
+    pub(crate) fn attr_source(&self) -> Option<&BString> {
+        self.attr_source.as_ref()
+    }
+
+    /// Where Git keeps the repository of the submodule with this name, if it keeps one at all.
+    #[doc(hidden)]
+    pub fn submodule_git_dir(&self, name: &[u8]) -> Result<Option<PathBuf>> {
+        if self.config.boolean("extensions.submodulePathConfig")? != Some(true) {
+            let climbs = name.split(|byte| b"/\\".contains(byte)).any(|part| part == b".." || part.is_empty());
+            return Ok((!climbs).then(|| self.git_dir.join("modules").join(crate::path_from_bytes(name))));
+        }
+        let top: &Path = self.work_tree().unwrap_or(&self.git_dir);
+        Ok(self
+            .config
+            .strings_in("submodule", name, "gitdir")
+            .pop()
+            .map(|path| top.join(crate::path_from_bytes(&path))))
     }
 
     /// The current folder, relative to the top of the work tree. Empty outside of it.
@@ -194,7 +245,7 @@ impl Repository {
     /// The branch that the work tree with this Git directory has checked out.
     #[doc(hidden)]
     pub fn branch_of(&self, git_dir: &Path) -> Result<Option<BString>> {
-        branch_in(git_dir, format::uses_reftable(&self.config).then_some(self.hash()))
+        self.ref_storage.branch_of(git_dir)
     }
 
     /// How paths are quoted in output.
@@ -207,15 +258,6 @@ impl Repository {
     pub(crate) fn is_partial(&self) -> bool {
         self.store.packs().iter().any(|pack| pack.path.with_extension("promisor").exists())
     }
-}
-
-/// `reftable` is the hash of a repository that uses them.
-fn branch_in(git_dir: &Path, reftable: Option<HashKind>) -> Result<Option<BString>> {
-    if let Some(hash) = reftable {
-        return Ok(if let Some(Target::Symbolic(name)) = head_in_reftable(git_dir, hash)? { Some(name) } else { None });
-    }
-    let head = files::read_if_present(&git_dir.join("HEAD"))?.unwrap_or_default();
-    Ok(head.strip_prefix(b"ref:").map(|name| name.trim_ascii().into()))
 }
 
 fn not_a_repository(path: &Path) -> Error {

@@ -5,12 +5,12 @@ use crate::support::{Place, WHO, commit, inline, seeds};
 fn a_bad_record_gets_one_message_with_its_line() {
     let good = commit("main", &inline("f", "two\nlines"));
     for (bad, line, message) in [
-        (commit("b", "M 777 inline f\n"), 14, "Corrupt mode"),
+        (commit("b", "M 777 inline f\n"), 14, "corrupt mode"),
         (commit("b", "M 644 :9 f\n"), 14, "mark :9 not declared"),
         (commit("b", "from :9\n"), 14, "mark :9 not declared"),
         (commit("b", "from refs/heads/main\nmerge nowhere\n"), 15, "Invalid ref name or SHA1 expression: nowhere"),
         (commit("b", "R gone there\n"), 14, "Path gone not in branch"),
-        (commit("b", &inline("a/../b", "")), 14, "Invalid path"),
+        (commit("b", &inline("a/../b", "")), 14, "invalid path"),
         (commit("b", &inline(&"d/".repeat(3000), "").replace("/\n", "\n")), 14, "nested more than 2048 deep"),
         (commit("bad..name", ""), 10, "not a valid ref name"),
         ("reset hooks/update\n".into(), 10, "Git's own files"),
@@ -94,4 +94,30 @@ fn unknown_flags_are_refused_by_name() {
     repo.ferry("fast-import --no-such-flag").fails(129, "--no-such-flag");
     repo.ferry("fast-export --all --cherry-pick").fails(129, "--cherry-pick");
     repo.ferry("fsck --lost-found").fails(2, "--lost-found");
+}
+
+#[test]
+fn paths_that_git_would_not_check_out_are_refused() {
+    let repo = Place::new().init("repo");
+    let with_file = |path: &str| commit("main", &inline(path, "x"));
+    for stream in [
+        with_file(".git/config"),
+        with_file("a/.GIT/b"),
+        with_file("git~1/b"),
+        with_file(".gitmodules").replace("100644", "120000"),
+        commit("main", &(inline("a", "x") + "R a .git")),
+    ] {
+        repo.ferry_with("fast-import", stream).fails(128, "invalid path");
+    }
+    repo.ferry_with("-c core.protectNTFS=false fast-import", with_file("git~1/.gitmodules")).ok();
+    assert_eq!(repo.git("ls-tree -r --name-only main").text(), "git~1/.gitmodules");
+}
+
+#[test]
+fn a_replace_ref_that_would_point_at_itself_is_dropped() {
+    let repo = Place::new().imported("repo", commit("main", "") + &commit("other", &inline("a", "")));
+    repo.git("replace main other").ok();
+    let stream = format!("reset refs/replace/{0}\nfrom {0}\n", repo.id("main"));
+    assert!(repo.ferry_with("fast-import", stream).ok().stderr.contains("would point to itself"));
+    assert!(!repo.refs().contains("refs/replace"));
 }

@@ -30,6 +30,7 @@ mod repack;
 mod repositories;
 mod reshape;
 mod revisions;
+mod signatures;
 mod support;
 mod svn;
 mod verify;

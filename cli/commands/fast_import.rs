@@ -9,8 +9,11 @@ use git_ferry_importers::stream::{Channels, Options, Outcome, fast_import};
 
 use crate::terminal::{descriptor, say};
 
+const SIGNATURE_MODES: &str = "What to do with signed commits: verbatim, warn-verbatim, strip, warn-strip, abort, \
+    strip-if-invalid, abort-if-invalid or sign-if-invalid[=KEY] [default: verbatim]";
+
 /// The options that the importer reads itself, since a stream can give them too: name, value, help.
-const OPTIONS: [(&str, Option<&str>, &str); 18] = [
+const OPTIONS: [(&str, Option<&str>, &str); 20] = [
     ("force", None, "Update branches even where commits would be lost"),
     ("quiet", None, "Show no statistics"),
     ("stats", None, "Show statistics, which is the default"),
@@ -24,6 +27,8 @@ const OPTIONS: [(&str, Option<&str>, &str); 18] = [
     ("no-relative-marks", None, "Take the following marks files as they are given"),
     ("rewrite-submodules-from", Some("NAME:FILE"), "The marks from exporting a submodule"),
     ("rewrite-submodules-to", Some("NAME:FILE"), "The marks from importing that submodule"),
+    ("signed-commits", Some("MODE"), SIGNATURE_MODES),
+    ("signed-tags", Some("MODE"), "The same, for tags"),
     ("export-pack-edges", Some("FILE"), "Append each pack's name and its last commits"),
     ("depth", Some("N"), "The longest chain of deltas [default: 50]"),
     ("big-file-threshold", Some("SIZE"), "Stream larger blobs, without deltas [default: 32m]"),
@@ -32,7 +37,7 @@ const OPTIONS: [(&str, Option<&str>, &str); 18] = [
 ];
 
 #[derive(clap::Args)]
-#[command(args = OPTIONS.map(option))]
+#[command(args = OPTIONS.map(option), infer_long_args = true)]
 pub struct Arguments {
     /// Answer `ls`, `cat-blob` and `get-mark` on this descriptor rather than on standard output
     #[arg(long, value_name = "FD", value_parser = value_parser!(i32).range(0..))]

@@ -165,6 +165,11 @@ impl Syntax {
                 parsed.operands.push([b"-", letters].concat().into());
                 return if self.passes_on { Ok(()) } else { Err(unknown(&[b'-', letter])) };
             };
+            if letter.is_ascii_digit() && !rest.is_empty() && rest.iter().all(u8::is_ascii_digit) {
+                // `-19` is one number, not two flags. The further digits are its value.
+                parsed.flags.push(Given { name: flag.name(), is_on: true, value: Some(rest.into()) });
+                return Ok(());
+            }
             let value = flag.value_name().and(Some(rest)).filter(|rest| !rest.is_empty());
             parsed.flags.push(given(flag, true, value, following)?);
             letters = if value.is_some() { b"" } else { rest };

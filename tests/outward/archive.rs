@@ -97,6 +97,74 @@ fn submodules_come_along_when_asked() {
 }
 
 #[test]
+fn attributes_and_pathspecs_reach_into_submodules() {
+    let place = Place::new();
+    let files = ["code.c", "tests/case.c", "logo.xcf", "kept.xcf"].map(|path| inline(path, "")).concat();
+    let rest = inline("version", "$Format:%H$") + &inline(".gitattributes", "kept.xcf -export-ignore");
+    let module = place.imported("module", commit("main", &(files + &rest)));
+    let repo = place.init("repo");
+    repo.git("-c protocol.file.allow=always submodule add -q ../module lib/dep").ok();
+    repo.write(
+        ".gitattributes",
+        "lib/dep/tests export-ignore\n*.xcf export-ignore\n.git* export-ignore\nversion export-subst",
+    );
+    repo.write("top.c", "");
+    repo.git("add -A").ok();
+    repo.git("commit -q -m add").ok();
+    let archive = |paths: &str| repo.ferry(&format!("archive --recurse-submodules HEAD {paths}"));
+    for (paths, expected) in [
+        ("", "lib/ lib/dep/ lib/dep/code.c lib/dep/kept.xcf lib/dep/version top.c"),
+        ("*.c", "lib/ lib/dep/ lib/dep/code.c top.c"),
+        ("lib/dep/code.c", "lib/ lib/dep/ lib/dep/code.c"),
+        (":!*.c", "lib/ lib/dep/ lib/dep/kept.xcf lib/dep/version"),
+        (":!lib/dep", "top.c"),
+    ] {
+        assert_eq!(repo.tool("tar", "t", archive(paths).bytes()).text().replace('\n', " "), expected);
+    }
+    assert_eq!(repo.tool("tar", "xO lib/dep/version", archive("").bytes()).text(), module.id("main"));
+    archive("lib/dep/absent").fails(128, "did not match");
+}
+
+#[test]
+#[ignore = "needs unzip"]
+fn a_zip_has_gits_text_marks_and_local_times() {
+    let files = inline("text", "a\n") + &inline("nul", "\0") + &inline("marked", "a\n") + &inline("forced", "\0");
+    let attributes = inline(".gitattributes", "marked -diff\nforced diff\n");
+    let repo = Place::new().imported("repo", commit("main", &(files + &attributes))).with("TZ", "XXX-9");
+    repo.ferry("archive -o ours.zip HEAD").ok();
+    repo.git("archive -o theirs.zip HEAD").ok();
+    let [ours, theirs] = ["ours", "theirs"].map(|name| {
+        let details = repo.tool("unzip", &format!("-Zv {name}.zip"), "").text();
+        let is_compared = |line: &&str| line.contains("apparent file type") || line.contains("DOS date/time");
+        details.lines().filter(is_compared).map(str::to_owned).collect::<Vec<String>>()
+    });
+    assert_eq!(ours.len(), 10);
+    assert_eq!(ours, theirs);
+}
+
+#[test]
+fn placeholders_tell_of_encodings_grafts_and_replacements() {
+    let files = inline(".gitattributes", "f export-subst") + &inline("f", "$Format:%e%d$");
+    let last = commit("main", "").replace("data 7", "encoding ISO-8859-1\ndata 7");
+    let repo = Place::new().imported("repo", commit("main", &files) + &last);
+    repo.git("replace --graft main").ok();
+    repo.write("grafts", repo.id("main") + "\n");
+    let grafted = repo.with("GIT_GRAFT_FILE", "grafts");
+    let text = repo.tool("tar", "xO f", grafted.ferry("archive main").bytes()).text();
+    assert_eq!(text, "ISO-8859-1 (grafted, HEAD -> main, replaced)");
+    assert_same(&grafted.ferry("archive main").bytes(), &grafted.git("archive main").bytes(), "the archive");
+}
+
+#[test]
+fn a_level_of_two_digits_reaches_the_filter_whole() {
+    let repo = project(&Place::new());
+    repo.write("filter", "while read -r line; do :; done; echo $1");
+    repo.run("git", &["config", "tar.x.command", "/bin/sh filter"], b"").ok();
+    assert_eq!(repo.ferry("archive --format=x -19 HEAD dir").text(), "-19");
+    repo.ferry("archive --format=zip -10 HEAD").fails(128, "not supported for format 'zip': -10");
+}
+
+#[test]
 fn what_cannot_be_archived_is_refused() {
     let repo = project(&Place::new());
     for (arguments, code, message) in [

@@ -37,9 +37,24 @@ impl Pathspec {
         Ok(Some(Self { included, excluded }))
     }
 
-    pub(super) fn has_file(&self, path: &[u8], is_submodule: bool) -> bool {
+    pub fn has_file(&self, path: &[u8], is_submodule: bool) -> bool {
         let has = |patterns: &[Pattern]| patterns.iter().any(|pattern| matches(pattern, path, is_submodule));
         (self.included.is_empty() || has(&self.included)) && !has(&self.excluded)
+    }
+
+    /// Whether a file in the submodule at `path` could match.
+    pub fn reaches_into(&self, path: &[u8]) -> bool {
+        let may_reach = |pattern: &Pattern| {
+            let text: &[u8] = text_of(pattern);
+            let is_literal = text.find_byteset(WILDCARDS).is_none();
+            let start: &[u8] = &text[..text.find_byteset(WILDCARDS).unwrap_or(text.len())];
+            let start: Vec<u8> = if is_literal && !start.is_empty() { [start, b"/"].concat() } else { start.to_vec() };
+            let folder: Vec<u8> = [path, b"/"].concat();
+            let common: usize = start.len().min(folder.len());
+            is_same(pattern, &start[..common], &folder[..common])
+        };
+        (self.included.is_empty() || self.included.iter().any(may_reach))
+            && !self.excluded.iter().any(|pattern| matches(pattern, path, true))
     }
 
     pub(super) fn may_have_inside(&self, folder: &[u8]) -> bool {

@@ -2,6 +2,7 @@
 
 mod hook;
 mod sign;
+mod verify;
 
 use std::ffi::OsStr;
 use std::io::{self, BufRead, Write};
@@ -12,6 +13,7 @@ use bstr::{BString, ByteSlice};
 
 pub use self::hook::Hook;
 pub use self::sign::Signer;
+pub use self::verify::Signature;
 use crate::error::{Error, Result, printable, printable_path};
 use crate::platform::{self, path_from_bytes};
 use crate::repo::Config;

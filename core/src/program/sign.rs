@@ -1,4 +1,4 @@
-//! Signing commits with the program that `gpg.format` chooses.
+//! Signing commits and tags with the program that `gpg.format` chooses.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -22,19 +22,14 @@ impl Signer {
     /// An empty `key` means the configured one.
     pub fn new(config: &Config, key: &[u8]) -> Result<Self> {
         let format = config.string("gpg.format").unwrap_or_else(|| "openpgp".into());
-        let usual = match format.as_bytes() {
-            b"openpgp" => config.path("gpg.program").unwrap_or_else(|| "gpg".into()),
-            b"x509" => "gpgsm".into(),
-            b"ssh" => "ssh-keygen".into(),
-            _ => return Err(config.bad_value("gpg.format", "openpgp, x509 or ssh")),
-        };
+        let program: PathBuf = program_for(config, &format.to_str_lossy())?;
         let is_ssh = format == "ssh";
         let key = match (!key.is_empty()).then(|| key.into()).or_else(|| config.string("user.signingKey")) {
             Some(key) => key,
             None if is_ssh => default_ssh_key(config)?,
             None => Person::committer(config)?.line().into(),
         };
-        Ok(Self { program: config.path(&format!("gpg.{format}.program")).unwrap_or(usual), key, is_ssh })
+        Ok(Self { program, key, is_ssh })
     }
 
     /// The signature, without its last line end.
@@ -51,10 +46,30 @@ impl Signer {
         };
         let output = converse(&mut command, payload)?;
         if !output.status.success() || signature_format(&output.stdout).is_none() {
-            return Err(Error::refused("failed to sign the commit").with_hint("check user.signingKey and gpg.format"));
+            return Err(Error::refused("failed to sign the data").with_hint("check user.signingKey and gpg.format"));
         }
         Ok(output.stdout.trim_ascii_end().replace("\r\n", "\n"))
     }
+}
+
+/// The program that makes and checks signatures of this format.
+pub(super) fn program_for(config: &Config, format: &str) -> Result<PathBuf> {
+    let usual: &str = match format {
+        "openpgp" => "gpg",
+        "x509" => "gpgsm",
+        "ssh" => "ssh-keygen",
+        _ => return Err(config.bad_value("gpg.format", "openpgp, x509 or ssh")),
+    };
+    // `gpg.program` is another name for `gpg.openpgp.program`, so the later of the two wins.
+    let last = config
+        .entries_in("gpg")
+        .filter(|entry| entry.name == "program")
+        .filter(|entry| entry.subsection.as_ref().map_or(format == "openpgp", |subsection| subsection == format));
+    let key: String = match last.last() {
+        Some(entry) if entry.subsection.is_none() => "gpg.program".into(),
+        _ => format!("gpg.{format}.program"),
+    };
+    Ok(config.path(&key).unwrap_or_else(|| usual.into()))
 }
 
 fn default_ssh_key(config: &Config) -> Result<BString> {

@@ -8,6 +8,7 @@ mod ref_storage;
 mod site;
 mod vacancy;
 
+use std::collections::BTreeMap;
 use std::env;
 use std::path::{Path, PathBuf};
 
@@ -53,6 +54,8 @@ pub struct Repository {
     ref_storage: RefStorage,
     sharing: Sharing,
     attr_source: Option<BString>,
+    /// From `GIT_GRAFT_FILE` and `GIT_SHALLOW_FILE`, by the usual paths that they stand in for.
+    moved_files: BTreeMap<&'static str, PathBuf>,
 }
 
 /// The variables that move parts of the *current* repository. They never apply to a named one.
@@ -63,6 +66,7 @@ struct Relocation {
     index_file: Option<PathBuf>,
     objects: Option<PathBuf>,
     alternates: Vec<PathBuf>,
+    moved_files: BTreeMap<&'static str, PathBuf>,
     ref_storage: Option<BString>,
     attr_source: Option<BString>,
 }
@@ -89,6 +93,10 @@ impl Repository {
             objects: variable("GIT_OBJECT_DIRECTORY"),
             alternates: variable("GIT_ALTERNATE_OBJECT_DIRECTORIES")
                 .map_or(Vec::new(), |list| env::split_paths(&list).collect()),
+            moved_files: [("info/grafts", "GIT_GRAFT_FILE"), ("shallow", "GIT_SHALLOW_FILE")]
+                .into_iter()
+                .filter_map(|(usual, name)| Some((usual, env::var_os(name)?.into())))
+                .collect(),
             ref_storage: text("GIT_REFERENCE_BACKEND"),
             attr_source: options.attr_source.clone().or_else(|| text("GIT_ATTR_SOURCE")),
         };
@@ -173,8 +181,19 @@ impl Repository {
             Some(file) => work_tree.clone().unwrap_or_default().join(file),
             None => git_dir.join("index"),
         };
-        let attr_source = relocation.attr_source;
-        Ok(Self { git_dir, common_dir, work_tree, index_file, config, store, refs, ref_storage, sharing, attr_source })
+        Ok(Self {
+            git_dir,
+            common_dir,
+            work_tree,
+            index_file,
+            config,
+            store,
+            refs,
+            ref_storage,
+            sharing,
+            attr_source: relocation.attr_source,
+            moved_files: relocation.moved_files,
+        })
     }
 
     pub fn git_dir(&self) -> &Path {
@@ -188,6 +207,11 @@ impl Repository {
 
     pub fn work_tree(&self) -> Option<&Path> {
         self.work_tree.as_deref()
+    }
+
+    /// A file of the common directory, or what the environment puts in its place.
+    pub(crate) fn common_file(&self, usual: &str) -> PathBuf {
+        self.moved_files.get(usual).cloned().unwrap_or_else(|| self.common_dir.join(usual))
     }
 
     pub(crate) fn index_file(&self) -> &Path {

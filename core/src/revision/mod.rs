@@ -115,7 +115,8 @@ impl<'r> History<'r> {
         &self.store
     }
 
-    pub(crate) fn is_grafted(&self, commit: ObjectId) -> bool {
+    #[doc(hidden)]
+    pub fn is_grafted(&self, commit: ObjectId) -> bool {
         self.grafts.contains_key(&commit)
     }
 
@@ -162,7 +163,7 @@ impl<'r> History<'r> {
 
 /// Each line is a commit, then the parents that it is to have.
 fn read_grafts(repo: &Repository, file: &str) -> Result<HashMap<ObjectId, Vec<ObjectId>>> {
-    let path = repo.common_dir().join(file);
+    let path = repo.common_file(file);
     let text = files::read_if_present(&path)?.unwrap_or_default();
     let lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim_ascii().is_empty() && !line.starts_with(b"#"));
     lines

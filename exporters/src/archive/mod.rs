@@ -6,6 +6,7 @@ pub(crate) mod fuzz;
 mod members;
 mod options;
 mod placeholders;
+mod selection;
 mod tar;
 mod zip;
 
@@ -22,6 +23,7 @@ use git_ferry_core::{Error, ObjectId, OpenOptions, Repository, Result, Site, exc
 
 use self::members::{Member, Members};
 use self::options::{Format, Options};
+use self::selection::{TreeIsh, select};
 
 pub const COMMAND: DropIn = DropIn {
     name: "archive",
@@ -65,9 +67,10 @@ fn run(open: &OpenOptions, Parsed { flags, operands, .. }: Parsed, console: &mut
         _ => Date::now().seconds as u64,
     };
     let tree = history.store().peel(id, Some(Kind::Tree))?.0;
-    let members = Members::find(&history, (commit, tree), paths, &options, open)?;
+    let selected = select(&history, TreeIsh { commit, tree }, paths, &options, open)?;
+    let members = Members { history: &history, options: &options, tree, selected };
     let mut fill = |writer: &mut dyn Writer| {
-        members.each(|member| {
+        members.each(&mut |member| {
             if options.is_verbose {
                 let _ = writeln!(console.err, "{}", printable(&member.path));
             }

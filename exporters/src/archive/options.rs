@@ -30,7 +30,7 @@ pub(super) const FLAGS: &[Flag] = &[
     Flag("-6", "Compress at level 6, the default"),
     Flag("-7", "Compress at level 7"),
     Flag("-8", "Compress at level 8"),
-    Flag("-9", "Compress best"),
+    Flag("-9", "Compress best; the program of a tar.NAME.command may take more, such as -19"),
 ];
 
 #[derive(Clone, Default, PartialEq, Eq)]
@@ -96,7 +96,10 @@ impl Options {
                 "recurse-submodules" => options.has_submodules = flag.is_on,
                 "lfs" => options.has_lfs = flag.is_on,
                 "verbose" => options.is_verbose = flag.is_on,
-                digit => options.level = digit.parse().ok(),
+                first_digit => {
+                    let level: String = format!("{first_digit}{}", flag.text().as_bstr());
+                    options.level = Some(level.parse().map_err(|_| flag.bad_value())?);
+                }
             }
         }
         let output = options.output.as_ref().map_or(&[][..], |path| path.as_os_str().as_encoded_bytes());
@@ -110,10 +113,13 @@ impl Options {
             (None, Some(name)) => return Err(Error::invalid(format!("Unknown archive format '{}'", excerpt(name)))),
             (found, _) => found.map(|(_, format)| format).unwrap_or_default(),
         };
-        match options.level.filter(|_| options.format == Format::Tar) {
-            Some(level) => Err(Error::invalid(format!("Argument not supported for format 'tar': -{level}"))),
-            None => Ok(options),
-        }
+        let name: &str = match (&options.format, options.level) {
+            (Format::Tar, Some(_)) => "tar",
+            (Format::Gzip, Some(10..)) => "tar.gz",
+            (Format::Zip, Some(10..)) => "zip",
+            _ => return Ok(options),
+        };
+        Err(Error::invalid(format!("Argument not supported for format '{name}': -{}", options.level.unwrap_or(0))))
     }
 
     fn add_file(&mut self, path: PathBuf) -> Result<()> {
@@ -140,12 +146,9 @@ fn umask(config: &Config) -> Result<u32> {
     match config.string("tar.umask") {
         None => Ok(0o002),
         Some(text) if text == "user" => git_ferry_core::files::umask(),
-        Some(text) => {
-            let number = text
-                .to_str()
-                .ok()
-                .and_then(|it| u32::from_str_radix(it, if it.starts_with('0') { 8 } else { 10 }).ok());
-            number.ok_or_else(|| config.bad_value("tar.umask", "a mask such as 0022, or user"))
+        Some(_) => {
+            let mask: Option<u32> = config.integer("tar.umask").ok().flatten().and_then(|mask| mask.try_into().ok());
+            mask.ok_or_else(|| config.bad_value("tar.umask", "a mask such as 0022, or user"))
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use bstr::{BString, ByteSlice};
 use git_ferry_core::date::Date;
-use git_ferry_core::object::{Ident, Kind, Objects};
+use git_ferry_core::object::{Commit, Ident, Kind, Objects};
 use git_ferry_core::person::{Mailmap, Person};
 use git_ferry_core::refs::Target;
 use git_ferry_core::revision::History;
@@ -20,7 +20,7 @@ pub(super) struct Placeholders<'a> {
     history: &'a History<'a>,
     commit: ObjectId,
     /// Git expands one `%(describe)` in an archive, since each is a search.
-    has_described: bool,
+    pub has_described: bool,
 }
 
 impl<'a> Placeholders<'a> {
@@ -81,7 +81,7 @@ impl<'a> Placeholders<'a> {
             [b'f', ..] => file_name(text.message.trim_ascii_start().lines().next().unwrap_or_default()),
             [b'b', ..] => body(&text.message).into(),
             [b'B', ..] => text.message.clone(),
-            [b'e', ..] => Vec::new(),
+            [b'e', ..] => Commit::parse(&text.head, commit.hash_kind())?.encoding().unwrap_or_default().into(),
             [b'm', ..] => b">".into(),
             // An archive's commit does not come from a reflog.
             [b'g', b'd' | b'D' | b's' | b'n' | b'N' | b'e' | b'E', ..] => return Ok(Some((2, Vec::new()))),
@@ -133,25 +133,46 @@ impl<'a> Placeholders<'a> {
         Ok(Some(text.into()))
     }
 
+    /// `%D`: the refs that lead to the commit, in the order of `git log`.
     fn decorations(&self) -> Result<Vec<u8>> {
-        let (refs, mut names) = (self.history.repo().refs(), Vec::<BString>::new());
-        let head = refs.read(b"HEAD")?.filter(|_| refs.resolve(b"HEAD").is_ok_and(|id| id == Some(self.commit)));
-        names.extend(head.as_ref().map(|_| "HEAD".into()));
-        for (name, id) in refs.all_resolved()?.into_iter().rev() {
-            if !self.history.store().peel(id, None).is_ok_and(|end| end == (self.commit, Kind::Commit)) {
-                continue;
-            }
-            let spaces = [("refs/heads/", ""), ("refs/remotes/", ""), ("refs/tags/", "tag: "), ("", "")];
-            let short = spaces
-                .iter()
-                .find_map(|(space, label)| Some([label.as_bytes(), name.strip_prefix(space.as_bytes())?].concat()));
-            match head == Some(Target::Symbolic(name)) {
-                true => names[0].extend(b" -> ".iter().chain(short.iter().flatten())),
-                false => names.extend(short.map(BString::from)),
+        let refs = self.history.repo().refs();
+        let mut labels: Vec<BString> = Vec::new();
+        if self.history.is_grafted(self.commit) {
+            labels.push("grafted".into());
+        }
+        let mut checked_out: Option<BString> = None;
+        if refs.resolve(b"HEAD").is_ok_and(|id| id == Some(self.commit)) {
+            if let Some(Target::Symbolic(branch)) = refs.read(b"HEAD")? {
+                labels.push([b"HEAD -> ", &label_of(&branch)[..]].concat().into());
+                checked_out = Some(branch);
+            } else {
+                labels.push("HEAD".into());
             }
         }
-        Ok(bstr::join(", ", names))
+
+        let uses_replacements = std::env::var_os("GIT_NO_REPLACE_OBJECTS").is_none()
+            && self.history.repo().config().boolean("core.useReplaceRefs")? != Some(false);
+        for (name, id) in refs.all_resolved()?.into_iter().rev() {
+            if let Some(replaced) = name.strip_prefix(b"refs/replace/") {
+                if uses_replacements && replaced == self.commit.to_string().as_bytes() {
+                    labels.push("replaced".into());
+                }
+            } else if checked_out.as_ref() != Some(&name)
+                && self.history.store().peel(id, None).is_ok_and(|end| end == (self.commit, Kind::Commit))
+            {
+                labels.push(label_of(&name));
+            }
+        }
+        Ok(bstr::join(", ", labels))
     }
+}
+
+fn label_of(full_name: &[u8]) -> BString {
+    if let Some(tag) = full_name.strip_prefix(b"refs/tags/") {
+        return [b"tag: ", tag].concat().into();
+    }
+    let branch = full_name.strip_prefix(b"refs/heads/").or(full_name.strip_prefix(b"refs/remotes/"));
+    branch.unwrap_or(full_name).into()
 }
 
 /// What follows the first paragraph, as it is.

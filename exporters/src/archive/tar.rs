@@ -101,7 +101,7 @@ impl Tar<'_> {
 }
 
 impl Writer for Tar<'_> {
-    fn add(&mut self, Member { path, entry, body }: Member) -> Result<()> {
+    fn add(&mut self, Member { path, entry, body, .. }: Member) -> Result<()> {
         let (kind, mode) = match entry.mode {
             Mode::SYMLINK => (b'2', 0o777),
             Mode::FILE => (b'0', 0o666 & !self.umask),

@@ -3,7 +3,8 @@
 use std::io::{self, IsTerminal, Write};
 
 use bstr::BString;
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
+use git_ferry_core::bundle::Header;
 use git_ferry_core::drop_in::{DropIn, Flag, Given, Parsed, Syntax};
 use git_ferry_core::object::{Ident, Kind, Objects, Tag};
 use git_ferry_core::program::Console;
@@ -58,6 +59,7 @@ fn run(open: &OpenOptions, Parsed { flags, operands, .. }: Parsed, console: &mut
         Some(pack) => draft.complete_with(pack),
         None => draft.require_unreached()?,
     }
+    list_children_first(&history, &mut draft.header)?;
     if let Some(flag) = flags.iter().rfind(|flag| flag.name == "version") {
         draft.header.is_version_3 = match flag.number::<i32>()? {
             3 => true,
@@ -76,6 +78,31 @@ fn run(open: &OpenOptions, Parsed { flags, operands, .. }: Parsed, console: &mut
     folder.metadata().at_path(folder)?;
     let write = |out: &mut dyn Write| draft.write(out, progress).map_err(io::Error::other);
     files::replace(path_from_bytes(file), write).map(|()| 0)
+}
+
+/// Git lists a prerequisite after any other that is its child.
+fn list_children_first(history: &History<'_>, header: &mut Header) -> Result<()> {
+    let ids: Vec<ObjectId> = header.prerequisite_ids();
+    let mut unlisted_children: HashMap<ObjectId, usize> = ids.iter().map(|&id| (id, 0)).collect();
+    for &id in &ids {
+        for parent in history.parents_of(id)? {
+            unlisted_children.entry(parent).and_modify(|count| *count += 1);
+        }
+    }
+    let mut ready: Vec<ObjectId> = ids.into_iter().rev().filter(|id| unlisted_children[id] == 0).collect();
+    let mut places: HashMap<ObjectId, usize> = HashMap::default();
+    while let Some(id) = ready.pop() {
+        places.insert(id, places.len());
+        for parent in history.parents_of(id)? {
+            let Some(count) = unlisted_children.get_mut(&parent) else { continue };
+            *count -= 1;
+            if *count == 0 {
+                ready.push(parent);
+            }
+        }
+    }
+    header.prerequisites.sort_by_key(|(id, _)| places.get(id).copied());
+    Ok(())
 }
 
 fn shows_progress(flags: &[Given]) -> bool {

@@ -13,8 +13,6 @@ use super::options::{FilteredTag, Signed};
 use super::script::Script;
 
 const UNSPECIFIED_TAGGER: &[u8] = b"Unspecified Tagger <unspecified-tagger> 0 +0000";
-/// The only kind that `--signed-tags` acts on, as in Git 2.47.
-const PGP_SIGNATURE: &str = "\n-----BEGIN PGP SIGNATURE-----\n";
 
 impl Script<'_> {
     /// A tag that another tag points to `is_inner`. It goes under that one's name.
@@ -28,10 +26,10 @@ impl Script<'_> {
         }
         let tagger = tag.tagger().map(|tagger| self.ident(Some(tagger), id)).transpose()?;
         let tagger = tagger.or(self.options.fake_missing_tagger.then_some(UNSPECIFIED_TAGGER.into()));
-        if let Some(start) = message.find(PGP_SIGNATURE)
+        if let Some(start) = signature_start(&message)
             && !self.keeps_signature(self.options.signed_tags.unwrap_or(Signed::Abort), "tag", id)?
         {
-            message.to_mut().truncate(start + 1);
+            message.to_mut().truncate(start);
         }
 
         let null = store.hash().null();

@@ -65,7 +65,15 @@ impl Session<'_, '_> {
     fn updates(&mut self) -> Vec<Update> {
         let mut updates = BTreeMap::<BString, Update>::new();
         // Backwards, so that a branch comes before a HEAD that stands for it.
-        for (name, new) in self.take_changed_refs().into_iter().rev() {
+        for (name, mut new) in self.take_changed_refs().into_iter().rev() {
+            if let Some(Target::Object(id)) = new
+                && name == format!("refs/replace/{id}")
+            {
+                // Git could read that object no more.
+                let warning = format!("dropping {name} since it would point to itself (i.e. to {id})");
+                (self.channels.warn)(Warning::RefDropped(warning));
+                new = None;
+            }
             let checked = self.checked_update(&name, new).and_then(|update| match updates.get(&update.name) {
                 Some(rival) if self.contains(&rival.new, &update.new)? => Ok(None),
                 Some(rival) if !self.contains(&update.new, &rival.new)? => Err(Error::refused(format!(

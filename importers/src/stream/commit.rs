@@ -57,6 +57,7 @@ impl Session<'_, '_> {
     pub fn change_files(&mut self, command: FileCommand, input: &mut Input<'_>) -> Result<()> {
         match command {
             FileCommand::Modify { mode, content, path } => {
+                self.forbidden_paths.check(&path, mode)?;
                 let id = self.content(content, mode, input)?;
                 // Git stores no empty folders.
                 if mode.is_tree() && !path.is_empty() && id == id.hash_kind().empty_tree() {
@@ -75,9 +76,14 @@ impl Session<'_, '_> {
                 Ok(())
             }
             FileCommand::Delete(path) => self.editor.remove(&path).map(drop),
-            FileCommand::Copy { from, to } => self.entry_at(&from).and_then(|entry| self.editor.set(&to, entry)),
+            FileCommand::Copy { from, to } => {
+                let entry = self.entry_at(&from)?;
+                self.forbidden_paths.check(&to, entry.mode)?;
+                self.editor.set(&to, entry)
+            }
             FileCommand::Rename { from, to } => {
                 let entry = self.entry_at(&from)?;
+                self.forbidden_paths.check(&to, entry.mode)?;
                 self.editor.remove(&from)?;
                 self.editor.set(&to, entry)
             }
@@ -108,8 +114,14 @@ impl Session<'_, '_> {
         }
     }
 
+    /// A fault is placed at the commit's first line.
     pub fn end_commit(&mut self) -> Result<()> {
         let Some(open) = self.commit.take() else { return Ok(()) };
+        let start: u64 = open.line;
+        self.write_commit(open).map_err(at_line(start))
+    }
+
+    fn write_commit(&mut self, open: OpenCommit) -> Result<()> {
         let notes = open.notes.finish(self.editor)?;
         let commit = NewCommit {
             tree: self.editor.write()?,
@@ -121,6 +133,7 @@ impl Session<'_, '_> {
             message: &open.message,
         };
         let (data, tree) = self.encode_commit(open.line, open.mark, commit)?;
+        let data = self.apply_commit_signature_mode(open.line, data)?;
         let writer = self.editor.writer();
         let written = writer.written(Kind::Commit);
         let id = writer.write(Kind::Commit, data, None)?;

@@ -15,6 +15,7 @@ use git_ferry_core::writer::PackWriter;
 use git_ferry_core::{Error, ObjectId, Result, printable};
 
 use super::command::Lined;
+use super::paths::ForbiddenPaths;
 use super::session::Session;
 use super::{Purpose, Warning};
 
@@ -43,6 +44,8 @@ fn unless_edited<'a>(stored: Option<&'a [u8]>, given: &'a [u8]) -> &'a [u8] {
 impl Session<'_, '_> {
     pub fn annotate(&mut self, line: u64, annotation: Annotation) -> Result<()> {
         let hash = self.repo.hash();
+        // An exact stream carries a history that exists already, whatever its paths.
+        self.forbidden_paths = ForbiddenPaths::None;
         match annotation {
             Annotation::Start(own) if own != hash => {
                 self.warn_of_edit(line, format!("the stream is of a {} repository, so every id changes", own.name()));
@@ -53,7 +56,11 @@ impl Session<'_, '_> {
                 drop(self.annotations.odd_trees.insert(hash.id_of(Kind::Tree, &data), Arc::new(data.into())))
             }
             Annotation::Object(kind @ (Kind::Tree | Kind::Tag), data) => {
-                let object = Object { kind, data: Arc::new(data.into()) };
+                let mut data: Vec<u8> = data.into();
+                if kind == Kind::Tag {
+                    data = self.apply_tag_signature_mode(line, data)?;
+                }
+                let object = Object { kind, data: Arc::new(data) };
                 let is_there = |&(id, kind): &(ObjectId, Kind)| {
                     self.editor.objects().kind_of(id).is_ok_and(|found| found == Some(kind))
                 };

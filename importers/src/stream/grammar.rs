@@ -1,4 +1,4 @@
-//! The grammar of single lines. The wording of each fault is Git's, since frontends match on it.
+//! The grammar of single lines. The wording of each fault is that of Git 2.56, since frontends match on it.
 
 use bstr::{BString, ByteSlice};
 use git_ferry_core::object::Mode;
@@ -42,15 +42,15 @@ fn expect<'a, P: Parser<&'a [u8], Error = Fault>>(
 }
 
 fn space_after(input: &mut &[u8], what: &str) -> Parsed<()> {
-    expect(input, tag(" ").map(drop), || format!("Missing space after {what}"))
+    expect(input, tag(" ").map(drop), || format!("missing space after {what}"))
 }
 
 fn end_after(input: &[u8], what: &str) -> Parsed<()> {
-    if input.is_empty() { Ok(()) } else { Err(Fault(format!("Garbage after {what}"))) }
+    if input.is_empty() { Ok(()) } else { Err(Fault(format!("garbage after {what}"))) }
 }
 
 fn mark(input: &mut &[u8]) -> Parsed<Mark> {
-    expect(input, preceded(tag(":"), number), || "Not a mark, which is : and a number".into())
+    expect(input, preceded(tag(":"), number), || "not a mark, which is : and a number".into())
 }
 
 pub(super) fn without_end_spaces(text: &[u8]) -> &[u8] {
@@ -67,7 +67,7 @@ fn reference(input: &mut &[u8], id_name: &'static str) -> Parsed<(Reference, &'s
     if input.starts_with(b":") {
         return Ok((Reference::Mark(mark(input)?), "mark"));
     }
-    let id = expect(input, map_opt(hex_digit1, ObjectId::from_hex), || "Invalid dataref".into())?;
+    let id = expect(input, map_opt(hex_digit1, ObjectId::from_hex), || "invalid dataref".into())?;
     Ok((Reference::Id(id), id_name))
 }
 
@@ -86,7 +86,7 @@ pub(super) fn revision(input: &[u8]) -> Parsed<Revision> {
 
 fn path(input: &mut &[u8], field: &str, is_last: bool) -> Parsed<BString> {
     let path: BString = if input.starts_with(b"\"") {
-        let (after, path) = unquote(input).map_err(|_| Fault(format!("Invalid {field}")))?;
+        let (after, path) = unquote(input).map_err(|_| Fault(format!("invalid {field}")))?;
         *input = after;
         path.into()
     } else {
@@ -102,7 +102,7 @@ fn path(input: &mut &[u8], field: &str, is_last: bool) -> Parsed<BString> {
 fn new_path(input: &mut &[u8], field: &str) -> Parsed<BString> {
     let path = path(input, field, true)?;
     match path.split_str("/").find_map(name_fault).filter(|_| !path.is_empty()) {
-        Some(fault) => Err(Fault(format!("Invalid {field}, with {fault}"))),
+        Some(fault) => Err(Fault(format!("invalid {field}, with {fault}"))),
         None => Ok(path),
     }
 }
@@ -116,7 +116,7 @@ fn mode(digits: &[u8]) -> Option<Mode> {
 }
 
 pub(super) fn modify(mut input: &[u8]) -> Parsed<(Mode, Option<Reference>, BString)> {
-    let mode = expect(&mut input, terminated(map_opt(oct_digit1, mode), tag(" ")), || "Corrupt mode".into())?;
+    let mode = expect(&mut input, terminated(map_opt(oct_digit1, mode), tag(" ")), || "corrupt mode".into())?;
     Ok((mode, content(&mut input)?, new_path(&mut input, "path")?))
 }
 
@@ -155,7 +155,7 @@ pub(super) enum DataLength {
 pub(super) fn data(mut input: &[u8]) -> Parsed<DataLength> {
     let until = preceded(tag("<<"), rest).map(|delimiter: &[u8]| DataLength::Until(delimiter.into()));
     let length = alt((until, all_consuming(terminated(number, space0)).map(DataLength::Counted)));
-    expect(&mut input, preceded(tag("data "), length), || "Expected 'data n' command, found".into())
+    expect(&mut input, preceded(tag("data "), length), || "expected 'data n' command, found".into())
 }
 
 /// The hash that a `gpgsig` line's signature is for.
@@ -163,7 +163,7 @@ pub(super) fn signature(mut input: &[u8]) -> Parsed<HashKind> {
     let hash = map_opt(take_till(|byte| byte == b' '), HashKind::from_name);
     let format = alt((tag("openpgp"), tag("x509"), tag("ssh"), tag("unknown")));
     expect(&mut input, all_consuming(terminated(hash, (tag(" "), format))), || {
-        "Expected 'gpgsig <hash-algo> <signature-format>', found".into()
+        "expected 'gpgsig <hash-algo> <signature-format>', found".into()
     })
 }
 

@@ -13,9 +13,11 @@ mod marks;
 mod notes;
 mod options;
 mod parser;
+mod paths;
 mod queries;
 mod read_ahead;
 mod session;
+mod signatures;
 
 use std::fmt;
 use std::io::Read;
@@ -43,11 +45,19 @@ pub enum Warning {
     /// An exact stream was edited, and something that no longer holds was dropped.
     Edited(String),
     OddZone(String),
+    /// What `--signed-commits` or `--signed-tags` did.
+    Signature(String),
+    /// A ref that would have broken the repository.
+    RefDropped(String),
 }
 
 impl fmt::Display for Warning {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (Self::RefNotUpdated(text) | Self::Edited(text) | Self::OddZone(text)) = self;
+        let (Self::RefNotUpdated(text)
+        | Self::Edited(text)
+        | Self::OddZone(text)
+        | Self::Signature(text)
+        | Self::RefDropped(text)) = self;
         out.write_str(text)
     }
 }

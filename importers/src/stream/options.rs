@@ -6,6 +6,8 @@ use bstr::ByteSlice;
 use git_ferry_core::writer::PackSettings;
 use git_ferry_core::{Error, Repository, Result, excerpt, path_from_bytes};
 
+use super::signatures::SignatureMode;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum DateFormat {
     Raw,
@@ -40,12 +42,23 @@ pub struct Options {
     pub(super) depth: Option<u32>,
     pub(super) big_file_threshold: Option<u64>,
     pub(super) max_pack_size: Option<u64>,
+    pub(super) signed_commits: Option<SignatureMode>,
+    pub(super) signed_tags: Option<SignatureMode>,
     are_marks_relative: bool,
 }
 
 /// What an `option git` command may set.
-const TUNING: [&str; 7] =
-    ["active-branches", "big-file-threshold", "depth", "export-pack-edges", "max-pack-size", "quiet", "stats"];
+const TUNING: [&str; 9] = [
+    "active-branches",
+    "big-file-threshold",
+    "depth",
+    "export-pack-edges",
+    "max-pack-size",
+    "quiet",
+    "signed-commits",
+    "signed-tags",
+    "stats",
+];
 /// What a `feature` command may set.
 const FEATURES: [&str; 10] = [
     "date-format",
@@ -84,7 +97,12 @@ impl Options {
             let (submodule, path) = text.split_once_str(":").ok_or_else(|| bad("of the form name:file"))?;
             Ok::<_, Error>((excerpt(submodule), path_from_bytes(path).into()))
         };
+        let signature_mode = |text: &[u8]| {
+            SignatureMode::parse(text).ok_or_else(|| Error::usage(format!("unknown --{name} mode '{}'", excerpt(text))))
+        };
         match (name, value) {
+            ("signed-commits", Some(text)) => self.signed_commits = Some(signature_mode(text)?),
+            ("signed-tags", Some(text)) => self.signed_tags = Some(signature_mode(text)?),
             ("date-format", Some(b"raw")) => self.date_format = Some(DateFormat::Raw),
             ("date-format", Some(b"raw-permissive")) => self.date_format = Some(DateFormat::RawPermissive),
             ("date-format", Some(b"rfc2822")) => self.date_format = Some(DateFormat::Rfc2822),
@@ -150,6 +168,11 @@ impl Options {
                 "it lets the stream name files on this machine; remove it, or give that option if you trust the stream",
             ));
         }
+        if value.is_some_and(|mode| mode.starts_with(b"sign-if-invalid")) && !given.allows_unsafe_features {
+            let error =
+                Error::refused("the mode sign-if-invalid is forbidden in input without --allow-unsafe-features");
+            return Err(error.with_hint(format!("it has your key sign what the stream says; give --{name} yourself")));
+        }
         self.set(name, value)
     }
 
@@ -175,6 +198,8 @@ impl Options {
             depth: self.depth.or(stream.depth),
             big_file_threshold: self.big_file_threshold.or(stream.big_file_threshold),
             max_pack_size: self.max_pack_size.or(stream.max_pack_size),
+            signed_commits: self.signed_commits.or(stream.signed_commits),
+            signed_tags: self.signed_tags.or(stream.signed_tags),
             ..self
         }
     }

@@ -21,6 +21,7 @@ use super::exact::Annotations;
 use super::input::{CUT_HINT, Input};
 use super::marks::{Marks, submodule_ids};
 use super::options::{DateFormat, Options};
+use super::paths::ForbiddenPaths;
 use super::{Purpose, Warning, at_line};
 
 /// Where the import's own output goes.
@@ -52,6 +53,7 @@ pub(super) struct Session<'a, 'c> {
     pub history: History<'a>,
     pub options: Options,
     pub purpose: Purpose,
+    pub forbidden_paths: ForbiddenPaths,
     pub channels: &'a mut Channels<'c>,
     pub editor: &'a mut TreeEditor,
     pub marks: Marks,
@@ -77,8 +79,19 @@ impl<'a, 'c> Session<'a, 'c> {
         purpose: Purpose,
         channels: &'a mut Channels<'c>,
     ) -> Result<Self> {
+        if purpose == Purpose::Convert && (options.signed_commits.is_some() || options.signed_tags.is_some()) {
+            return Err(Error::refused(
+                "the stream has the option signed-commits or signed-tags, but a conversion keeps every signature",
+            )
+            .with_hint("remove that option, or import the stream with `git-ferry fast-import`"));
+        }
         Ok(Self {
             repo,
+            forbidden_paths: if purpose == Purpose::Convert {
+                ForbiddenPaths::None
+            } else {
+                ForbiddenPaths::of(repo.config())?
+            },
             history: History::stored(repo)?,
             editor,
             marks: Marks::load(&options, repo)?,
@@ -108,7 +121,7 @@ impl<'a, 'c> Session<'a, 'c> {
             }
             Command::Blob { mark, data } => self.blob(data, input).map(|id| self.marks.set(mark, id, Kind::Blob)),
             Command::File(command) => self.change_files(command, input),
-            Command::EndCommit => self.end_commit(),
+            Command::EndCommit => return self.end_commit(),
             Command::Query(query) => self.answer(query),
             Command::Checkpoint => self.checkpoint(),
             Command::Progress(text) => self.show_progress(&text),
@@ -233,6 +246,7 @@ impl<'a, 'c> Session<'a, 'c> {
             line,
             NewTag { target, target_kind, name: &name, tagger: tagger.as_deref(), message: &message },
         );
+        let data = self.apply_tag_signature_mode(line, data).map_err(at_line(line))?;
         let id = self.editor.writer().write(Kind::Tag, data, None)?;
         self.marks.set(mark, id, Kind::Tag);
         self.tags.insert(full_name, (id, true));

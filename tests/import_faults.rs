@@ -121,3 +121,13 @@ fn a_replace_ref_that_would_point_at_itself_is_dropped() {
     assert!(repo.ferry_with("fast-import", stream).ok().stderr.contains("would point to itself"));
     assert!(!repo.refs().contains("refs/replace"));
 }
+
+#[test]
+fn paths_that_differ_in_case_stay_apart_with_a_warning_where_git_would_join_them() {
+    let repo = Place::new().init("repo");
+    let stream = commit("main", &["Dir/a", "Dir/b", "dir/a"].map(|path| inline(path, "")).concat());
+    assert_eq!(repo.ferry_with("fast-import --quiet", &stream).ok().stderr, "");
+    let warning = repo.ferry_with("-c core.ignoreCase=true fast-import --quiet", &stream).ok().stderr;
+    assert!(warning.contains("'Dir/a' and 'dir/a' are kept apart"), "{warning}");
+    assert_eq!(repo.git("ls-tree -r --name-only main").text(), "Dir/a\nDir/b\ndir/a");
+}

@@ -8,7 +8,7 @@ use super::command::{CommitHead, Content, FileCommand, Reference};
 use super::input::Input;
 use super::notes::Notes;
 use super::session::Session;
-use super::{Purpose, at_line};
+use super::{Purpose, Warning, at_line};
 
 pub(super) struct OpenCommit {
     line: u64,
@@ -55,6 +55,7 @@ impl Session<'_, '_> {
     }
 
     pub fn change_files(&mut self, command: FileCommand, input: &mut Input<'_>) -> Result<()> {
+        self.warn_of_case_clash(&command);
         match command {
             FileCommand::Modify { mode, content, path } => {
                 self.forbidden_paths.check(&path, mode)?;
@@ -92,6 +93,19 @@ impl Session<'_, '_> {
                 self.editor.clear();
                 Ok(())
             }
+        }
+    }
+
+    fn warn_of_case_clash(&mut self, command: &FileCommand) {
+        let Some(clashes) = &mut self.case_clashes else { return };
+        let warning: Option<String> = match command {
+            FileCommand::Modify { path, .. } | FileCommand::Delete(path) => clashes.note(path),
+            FileCommand::Copy { to, .. } | FileCommand::Rename { to, .. } => clashes.note(to),
+            FileCommand::Note { .. } | FileCommand::DeleteAll => None,
+        };
+        if let Some(warning) = warning {
+            (self.channels.warn)(Warning::CaseClash(warning));
+            self.case_clashes = None;
         }
     }
 

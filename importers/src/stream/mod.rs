@@ -49,6 +49,8 @@ pub enum Warning {
     Signature(String),
     /// A ref that would have broken the repository.
     RefDropped(String),
+    /// Paths that Git would have taken for one.
+    CaseClash(String),
 }
 
 impl fmt::Display for Warning {
@@ -57,7 +59,8 @@ impl fmt::Display for Warning {
         | Self::Edited(text)
         | Self::OddZone(text)
         | Self::Signature(text)
-        | Self::RefDropped(text)) = self;
+        | Self::RefDropped(text)
+        | Self::CaseClash(text)) = self;
         out.write_str(text)
     }
 }

@@ -1,11 +1,12 @@
-//! The paths that `fast-import` refuses to create, because no Git would check them out: `.git` in any spelling, and
-//! `.gitmodules` as a symlink.
+//! What `fast-import` checks in the paths of a stream, beyond their grammar.
 
-use bstr::ByteSlice;
+use bstr::{BString, ByteSlice};
+use foldhash::HashMap;
 use git_ferry_core::object::Mode;
 use git_ferry_core::worktree::vet_path;
 use git_ferry_core::{Config, Error, Result, excerpt};
 
+/// Paths that no Git would check out: `.git` in any spelling, and `.gitmodules` as a symlink.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum ForbiddenPaths {
     None,
@@ -49,5 +50,35 @@ fn vet_plain_spellings(path: &[u8], mode: Mode) -> Result<(), &'static str> {
     match path.rsplit_str("/").next() {
         Some(name) if name.eq_ignore_ascii_case(b".gitmodules") => vet_path(name, mode),
         _ => Ok(()),
+    }
+}
+
+/// Finds paths that differ only in letter case.
+///
+/// Under `core.ignoreCase`, Git takes them for one path, and so can lose a file. We keep them apart, and say so.
+#[derive(Default)]
+pub(super) struct CaseClashes {
+    /// Each file and folder as it was first spelled, by its path in lower case.
+    spellings: HashMap<Vec<u8>, BString>,
+}
+
+impl CaseClashes {
+    /// A warning, if `path` or a folder above it was spelled otherwise before.
+    pub fn note(&mut self, path: &[u8]) -> Option<String> {
+        for end in [path.len()].into_iter().chain(path.rfind_iter("/")) {
+            let spelling: &[u8] = &path[..end];
+            match self.spellings.insert(spelling.to_ascii_lowercase(), spelling.into()) {
+                None => {}
+                Some(earlier) if earlier == spelling => return None,
+                Some(earlier) => {
+                    return Some(format!(
+                        "'{}' and '{}' are kept apart, like all paths that differ in case, although core.ignoreCase is set",
+                        excerpt(&earlier),
+                        excerpt(spelling)
+                    ));
+                }
+            }
+        }
+        None
     }
 }

@@ -21,7 +21,7 @@ use super::exact::Annotations;
 use super::input::{CUT_HINT, Input};
 use super::marks::{Marks, submodule_ids};
 use super::options::{DateFormat, Options};
-use super::paths::ForbiddenPaths;
+use super::paths::{CaseClashes, ForbiddenPaths};
 use super::{Purpose, Warning, at_line};
 
 /// Where the import's own output goes.
@@ -54,6 +54,8 @@ pub(super) struct Session<'a, 'c> {
     pub options: Options,
     pub purpose: Purpose,
     pub forbidden_paths: ForbiddenPaths,
+    /// Only under `core.ignoreCase`, and until the first clash.
+    pub case_clashes: Option<CaseClashes>,
     pub channels: &'a mut Channels<'c>,
     pub editor: &'a mut TreeEditor,
     pub marks: Marks,
@@ -85,8 +87,10 @@ impl<'a, 'c> Session<'a, 'c> {
             )
             .with_hint("remove that option, or import the stream with `git-ferry fast-import`"));
         }
+        let ignores_case = purpose == Purpose::FastImport && repo.config().boolean("core.ignoreCase")? == Some(true);
         Ok(Self {
             repo,
+            case_clashes: ignores_case.then(CaseClashes::default),
             forbidden_paths: if purpose == Purpose::Convert {
                 ForbiddenPaths::None
             } else {

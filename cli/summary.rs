@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use git_ferry_core::convert::{Conversion, Finding, Report};
+use git_ferry_core::convert::{Attention, Class, Conversion, Finding, Report};
 use git_ferry_core::{Result, files, printable};
 
 use crate::terminal::counted;
@@ -25,21 +25,51 @@ pub fn listed(heading: &str, names: &[String]) -> Option<String> {
     (!names.is_empty()).then(|| format!("{heading}: {}{more}", names[..names.len().min(NAMES_SHOWN)].join(", ")))
 }
 
+/// What needs a decision comes first. On a catch-up, only what is new is shown. The last line is the next command.
 pub fn findings(report: &Report) -> Vec<String> {
+    let new_findings = report.findings_by_attention().into_iter().filter(|finding| finding.new_places > 0);
+    let (decisions, others): (Vec<&Finding>, Vec<&Finding>) =
+        new_findings.partition(|finding| finding.topic.attention == Attention::Decision);
+
     let mut lines = Vec::new();
-    for Finding { topic, places, .. } in &report.findings {
-        let option = topic.option.map_or(String::new(), |option| format!("; see {option}"));
-        lines.push(format!(
-            "{}: {} ({}){option}",
-            format!("{:?}", topic.class).to_lowercase(),
-            topic.summary,
-            places.len()
-        ));
-        lines.extend(places.iter().take(PLACES_SHOWN).map(|place| format!("    {place}")));
+    let mut is_cut = false;
+    for (heading, findings) in [("Needs a decision:", decisions), ("Needs no decision:", others)] {
+        if !findings.is_empty() {
+            lines.extend([String::new(), heading.to_owned()]);
+        }
+        for finding in findings {
+            let shown = finding.new_places.min(places_to_show(finding));
+            is_cut |= shown < finding.new_places;
+            lines.push(title(finding));
+            lines.extend(finding.places[..shown].iter().map(|place| format!("    {place}")));
+        }
     }
-    let is_cut = report.findings.iter().any(|finding| finding.places.len() > PLACES_SHOWN);
-    lines.extend(is_cut.then(|| "--json lists every place.".into()));
+
+    if !lines.is_empty() {
+        lines.push(String::new());
+    }
+    if report.findings.iter().any(|finding| finding.new_places < finding.places.len()) {
+        lines.push(
+            "What earlier runs have reported is not repeated; --json and ferry/report.json list every place.".into(),
+        );
+    } else if is_cut {
+        lines.push("--json lists every place.".into());
+    }
+    lines.extend(report.next_command.iter().map(|command| format!("Next: {command}")));
     lines
+}
+
+fn title(finding: &Finding) -> String {
+    let topic = finding.topic;
+    let option = topic.option.map_or(String::new(), |option| format!("; see {option}"));
+    format!("{}: {} ({}){option} [{}]", finding.label(), topic.summary, finding.new_places, topic.code)
+}
+
+fn places_to_show(finding: &Finding) -> usize {
+    match (finding.topic.attention, finding.topic.class) {
+        (Attention::Accepted, _) | (Attention::Routine, Class::Loss) => 0,
+        _ => PLACES_SHOWN,
+    }
 }
 
 #[derive(clap::Args)]

@@ -10,7 +10,7 @@ fn the_sample_of_the_readme_converts() {
     let sample = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/sample.fi");
     assert_eq!(
         place.run(crate::support::FERRY, &["convert", sample, "sample"], b"").text(),
-        "Converted 4 commits, 2 branches and 1 tag to sample."
+        format!("Converted 4 commits, 2 branches and 1 tag to sample.\nNext: git-ferry verify {sample} sample")
     );
     assert_eq!(place.at("sample").refs(), place.imported("by-git", std::fs::read(sample).unwrap()).refs());
     assert_eq!(place.at("sample").git("status --porcelain --branch").text(), "## main");

@@ -8,7 +8,7 @@ use indicatif::HumanBytes;
 
 use crate::source::{REGISTRY, Source};
 use crate::summary::{self, listed};
-use crate::terminal::Output;
+use crate::terminal::{Output, say};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -51,6 +51,10 @@ impl Arguments {
         }
         self.report_file.write(&found.report, &conversion)?;
         self.output.show(&found.report, || lines(&found.report), &mut std::io::stdout())?;
+        if found.fails_strict {
+            say("error: --strict would stop this conversion; accept the losses and warnings with --accept CODE");
+            return Ok(ExitCode::FAILURE);
+        }
         Ok(ExitCode::SUCCESS)
     }
 }

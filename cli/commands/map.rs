@@ -9,7 +9,7 @@ use crate::terminal::Output;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// Source ids, or commit ids of at least four digits. @12 stands for every id that ends so
+    /// Source ids, or commit ids of at least four digits. r12 or @12 stands for every id that ends in @12
     #[arg(value_name = "ID")]
     ids: Vec<OsString>,
     #[command(flatten)]
@@ -50,7 +50,7 @@ impl Arguments {
             Ok(ExitCode::SUCCESS)
         } else {
             Err(Error::missing(format!("not in the map: {}", unknown.join(", ")))
-                .with_hint("give an id as `map` alone lists them, or the start of a hash, or for Subversion a revision such as @12"))
+                .with_hint("give an id as `map` alone lists them, or the start of a hash, or for Subversion a revision such as r12"))
         }
     }
 }

@@ -92,7 +92,7 @@ fn it_follows_the_stored_plan_unless_it_is_given_one() {
     place.ferry("convert in.dump out.git --authors people --source-id trailer").ok();
     std::fs::remove_file(place.path.join("people")).unwrap();
     assert_eq!(
-        place.ferry("verify in.dump out.git").text(),
+        place.ferry("verify in.dump out.git").text().lines().next().unwrap(),
         "Compared 3 revisions, 2 refs and 8 objects: 0 differences."
     );
     place.ferry("verify in.dump out.git --gitignore").fails(1, "the author is Alice");

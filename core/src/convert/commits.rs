@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use bstr::BString;
 
 use super::finish::WantedRef;
-use super::message::{References, with_references_rewritten, with_trailer};
+use super::message::{References, with_trailer};
 use super::plan::{REWRITE_REFERENCES, SOURCE_ID};
-use super::{Class, HistoryWriter, InjectedBug, Topic};
+use super::{Class, HistoryWriter, InjectedBug, Topic, references};
 use crate::date::Date;
 use crate::error::{Result, printable};
 use crate::id::ObjectId;
@@ -74,6 +74,17 @@ pub enum RefKind {
     Message,
 }
 
+pub(super) const RANGE_IN_MESSAGE: &str = "a range or a path in a message, under --rewrite-references";
+
+/// A [`Description`] as Git will hold it.
+pub(super) struct Described {
+    login: String,
+    pub ident: Vec<u8>,
+    pub message: String,
+    /// Where the first release made another.
+    pub message_of_first_release: Option<String>,
+}
+
 impl HistoryWriter<'_> {
     fn text<'t>(&mut self, bytes: &'t [u8], what: &str, source_id: &[u8]) -> Cow<'t, str> {
         let text = self.text_fallback.unless_utf8(bytes);
@@ -95,24 +106,37 @@ impl HistoryWriter<'_> {
         with_trailer(message, &Vec::from_iter(lines).join("\n"))
     }
 
-    /// The login, the identity line and the message.
     fn describe(
         &mut self,
         Description { source_id, author, message, trailer, .. }: Description<'_>,
         source_ids: &[impl AsRef<[u8]>],
         references: References<'_>,
-    ) -> (String, Vec<u8>, String) {
+    ) -> Described {
         let (login, ident) = self.identify(author, source_id);
         let mut message = self.text(message, "message", source_id).into_owned();
         if message.contains(['\r', '\0']) {
             message = message.replace("\r\n", "\n").replace('\r', "\n").replace('\0', "");
             self.report.note(MESSAGE_BYTES, printable(source_id));
         }
+        let mut message_of_first_release = None;
         if self.plan.flag(REWRITE_REFERENCES) {
-            message = with_references_rewritten(&message, references);
+            let rewritten = references::rewrite(&message, references);
+            message = rewritten.message;
+            message_of_first_release = rewritten.by_first_release;
         }
+        let trailer = trailer.map(|trailer| self.text(trailer, "name", source_id).replace(['\r', '\0'], " "));
+        let complete = |message: String| self.with_trailers(message, trailer.as_deref(), source_ids);
+        Described {
+            login,
+            ident,
+            message: complete(message),
+            message_of_first_release: message_of_first_release.map(complete),
+        }
+    }
+
+    fn with_trailers(&self, mut message: String, trailer: Option<&str>, source_ids: &[impl AsRef<[u8]>]) -> String {
         if let Some(trailer) = trailer {
-            message = with_trailer(&message, &self.text(trailer, "name", source_id).replace(['\r', '\0'], " "));
+            message = with_trailer(&message, trailer);
         }
         if self.plan.text(SOURCE_ID) == Some("trailer") && !source_ids.is_empty() {
             message = self.with_source_ids(&message, source_ids);
@@ -120,7 +144,7 @@ impl HistoryWriter<'_> {
         if !message.is_empty() && !message.ends_with('\n') {
             message.push('\n');
         }
-        (login, ident, message)
+        message
     }
 
     /// Writes a commit, and enters it in the map.
@@ -167,7 +191,11 @@ impl HistoryWriter<'_> {
         references: References<'_>,
     ) -> Result<ObjectId> {
         let about = with_injected_bug(about);
-        let (login, ident, message) = self.describe(about, source_ids, references);
+        let Described { login, ident, message, message_of_first_release } =
+            self.describe(about, source_ids, references);
+        if message_of_first_release.is_some() {
+            self.note_input_misread_by_first_release(RANGE_IN_MESSAGE)?;
+        }
         self.people.count_commit(&login);
         let committer = about.committer.map(|stamp| self.identify(stamp, about.source_id).1);
         let hashed = |message: &str| {
@@ -206,9 +234,9 @@ impl HistoryWriter<'_> {
         about: Description<'_>,
         references: References<'_>,
     ) {
-        let ((_, tagger, message), name) =
-            (self.describe(about, &[about.source_id], references), self.text(name, "name", name).into_owned());
-        self.wanted.push(WantedRef { kind, name, commit, annotation: Some((tagger, message)) });
+        let annotation = Some(self.describe(about, &[about.source_id], references));
+        let name = self.text(name, "name", name).into_owned();
+        self.wanted.push(WantedRef { kind, name, commit, annotation });
     }
 
     /// Sets a ref, `HEAD` included, under just this name. For sources that have Git's own refs.

@@ -141,7 +141,7 @@ impl Site {
             return Err(occupied()).at_path(path);
         }
         let repo = Repository::open(path, job.open)?;
-        let open_state = || State::open(&repo)?.ok_or_else(occupied).at_path(path);
+        let open_state = || State::open_to_continue(&repo, job.importer.name())?.ok_or_else(occupied).at_path(path);
         let _lock = open_state().and_then(|_| State::lock(&repo))?;
         let state = open_state()?;
         if state.record.from != job.importer.name() {

@@ -30,6 +30,11 @@ pub trait Exporter: Sync {
         false
     }
 
+    /// The command that loads an export into its own system, with `FILE` for the file's name.
+    fn load_command(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Writes the file, and counts its commits in the report.
     fn export(&self, export: &mut Export<'_>) -> Result<()>;
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
 
+use super::commits::{Described, RANGE_IN_MESSAGE};
 use super::plan::SOURCE_ID;
 use super::{Class, HistoryWriter, RefKind, Topic, hazards, ref_names};
 use crate::error::{Result, printable};
@@ -22,8 +23,7 @@ pub(super) struct WantedRef {
     pub kind: RefKind,
     pub name: String,
     pub commit: ObjectId,
-    /// The tagger and the message.
-    pub annotation: Option<(Vec<u8>, String)>,
+    pub annotation: Option<Described>,
 }
 
 impl HistoryWriter<'_> {
@@ -48,7 +48,10 @@ impl HistoryWriter<'_> {
                 hazards::check_size(*size, &|| format!("blob {id}"), &mut self.report);
             }
         }
-        self.refs.keys().for_each(|name| self.report.list_ref(name));
+        for name in self.refs.keys() {
+            hazards::check_ref_name(name, &mut self.report);
+            self.report.list_ref(name);
+        }
         self.report.commits =
             self.map.entries().map(|(_, commit)| commit).collect::<foldhash::HashSet<_>>().len() as u64;
         self.report.new_commits = self.report.commits;
@@ -74,19 +77,34 @@ impl HistoryWriter<'_> {
             if short != name {
                 self.report.note(RENAMED_REF, format!("'{}' becomes {}", printable(name), printable(&full)));
             }
-            let tag = annotation.map(|(tagger, message)| {
-                let tag = NewTag {
-                    target: commit,
-                    target_kind: Kind::Commit,
-                    name: short.as_bytes(),
-                    tagger: Some(&tagger),
-                    message: message.as_bytes(),
-                };
-                self.editor.writer().write(Kind::Tag, tag.encode(), None)
-            });
-            self.refs.insert(full.into(), Target::Object(tag.unwrap_or(Ok(commit))?));
+            let target = match annotation {
+                Some(annotation) => self.write_tag(&full, short, commit, &annotation)?,
+                None => commit,
+            };
+            self.refs.insert(full.into(), Target::Object(target));
         }
         Ok(())
+    }
+
+    fn write_tag(&mut self, full_name: &str, name: &str, commit: ObjectId, annotation: &Described) -> Result<ObjectId> {
+        let encode = |message: &str| {
+            let tag = NewTag {
+                target: commit,
+                target_kind: Kind::Commit,
+                name: name.as_bytes(),
+                tagger: Some(&annotation.ident),
+                message: message.as_bytes(),
+            };
+            tag.encode()
+        };
+        let mut tag = encode(&annotation.message);
+        if let Some(earlier) = annotation.message_of_first_release.as_deref().map(encode)
+            && self.was_ref_at(full_name, commit.hash_kind().id_of(Kind::Tag, &earlier))
+        {
+            self.note_wrong_result_of_first_release(format!("{}: it misread {RANGE_IN_MESSAGE}", printable(full_name)));
+            tag = earlier;
+        }
+        self.editor.writer().write(Kind::Tag, tag, None)
     }
 
     /// One commit holds them all, so that it is the same however many runs there were.

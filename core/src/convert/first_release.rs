@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::state::State;
 use super::verify::what_differs;
-use super::{Class, HistoryWriter, RevisionMap, Topic};
+use super::{Class, HistoryWriter, Topic};
 use crate::error::{Result, printable};
 use crate::id::ObjectId;
 use crate::object::{Commit, Kind, Objects};
@@ -51,7 +51,7 @@ impl HistoryWriter<'_> {
         let Some(state) = self.earlier_state().filter(|state| is_first_call && state.began_with_first_release()) else {
             return Ok(());
         };
-        let mut entries = RevisionMap::in_state(&state.path("map"))?.unwrap_or_default().0;
+        let mut entries = state.map()?.unwrap_or_default().0;
         // Once a later release has run, it has listed the wrong commits. Any other must not change.
         if let Some(kept) = &state.record.kept_from_first_release {
             let kept: HashSet<&str> = kept.iter().map(String::as_str).collect();
@@ -59,6 +59,11 @@ impl HistoryWriter<'_> {
         }
         self.first_release.commits = entries.into_iter().collect();
         Ok(())
+    }
+
+    /// Whether the last run left `name` at `target`.
+    pub(super) fn was_ref_at(&self, name: &str, target: ObjectId) -> bool {
+        self.earlier_state().is_some_and(|state| state.record.refs.get(&printable(name)) == Some(&target.to_string()))
     }
 
     /// Reports a wrong result of the first release that stays. `verify` counts it as a difference.

@@ -66,6 +66,6 @@ fn names(text: &[u8]) -> Option<()> {
         assert!(crate::refs::check_name(name.as_bytes()).is_ok(), "{name}");
     }
     let known = |word: &str| word.starts_with('r').then(|| HashKind::Sha1.null());
-    message::with_trailer(&message::with_references_rewritten(text, &known), "Key: value");
+    message::with_trailer(&super::references::rewrite(text, &known).message, "Key: value");
     Some(())
 }

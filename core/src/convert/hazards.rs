@@ -40,6 +40,13 @@ pub(super) fn check_name(name: &[u8], place: &dyn Fn() -> String, report: &mut R
     }
 }
 
+/// Git for Windows keeps a ref in a file of its name, and so cannot fetch one that no file can be called.
+pub(super) fn check_ref_name(full_name: &[u8], report: &mut Report) {
+    for part in full_name.split_str("/") {
+        check_name(part, &|| format!("the ref {}", printable(full_name)), report);
+    }
+}
+
 /// Looks through one tree. With `checks_names`, for what [`check_name`] finds too.
 pub(super) fn check_tree(
     objects: &impl Objects,

@@ -21,7 +21,7 @@ use super::{Plan, Report, RevisionMap, hazards};
 use crate::error::{Error, Result, printable};
 use crate::id::ObjectId;
 use crate::progress::Progress;
-use crate::refs::Target;
+use crate::refs::{Expected, Target, Update};
 use crate::repo::Repository;
 use crate::text::Encoding;
 use crate::tree_edit::TreeEditor;
@@ -38,6 +38,8 @@ pub struct HistoryWriter<'a> {
     pub(super) people: People,
     pub(super) map: RevisionMap,
     pub(super) refs: BTreeMap<BString, Target>,
+    /// The commits at which a Git source is shallow. `None` for any other source.
+    pub(super) shallow: Option<Vec<ObjectId>>,
     pub(super) auditor: Option<Auditor<'a>>,
     /// The converter compares as it imports, besides any [`super::Importer::audit`].
     pub(super) has_asked_for_auditor: bool,
@@ -77,6 +79,7 @@ impl<'a> HistoryWriter<'a> {
             people: People::new(Authors::clone(&job.authors), plan.text(EMAIL_DOMAIN).unwrap_or("localhost")),
             map: RevisionMap::default(),
             refs: BTreeMap::new(),
+            shallow: None,
             auditor: None,
             has_asked_for_auditor: false,
             first_release: FirstRelease::default(),
@@ -154,7 +157,7 @@ impl<'a> HistoryWriter<'a> {
     /// The source ids that the destination has commits for already.
     pub fn converted_before(&self) -> Result<HashSet<BString>> {
         let state = self.state.or(self.verified_state.as_ref());
-        let map = state.map_or(Ok(None), |state| RevisionMap::in_state(&state.path("map")))?;
+        let map = state.map_or(Ok(None), State::map)?;
         Ok(map.into_iter().flat_map(|map| map.0).map(|(source_id, _)| source_id).collect())
     }
 
@@ -193,6 +196,17 @@ impl<'a> HistoryWriter<'a> {
     /// Writes a blob of any size. Each of `alike` is tried as its base.
     pub fn write_blob(&mut self, blob: Hashed, alike: &[ObjectId]) -> Result<ObjectId> {
         self.editor.writer().write_any_size(blob, alike)
+    }
+
+    /// For a scratch repository that `verify` is about to read. A destination goes through `publish`.
+    pub(super) fn write_objects_and_refs(&mut self) -> Result<()> {
+        self.editor.writer().flush()?;
+        let update = |(name, target): (&BString, &Target)| Update {
+            name: name.clone(),
+            new: Some(target.clone()),
+            expected: Expected::Anything,
+        };
+        self.repo.refs().commit(&Vec::from_iter(self.refs.iter().map(update)), "verify")
     }
 
     /// Warns if a file is too large to be pushed.

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use bstr::{BString, ByteSlice};
 
+use super::state::{REBUILD_HINT, State};
 use crate::error::{AtPath, Error, Result, excerpt};
-use crate::files;
 use crate::id::ObjectId;
 use crate::repo::{OpenOptions, Repository};
 use crate::text::plain_lines;
@@ -20,11 +20,17 @@ pub struct RevisionMap(pub(super) Vec<(BString, ObjectId)>);
 impl RevisionMap {
     /// The map that `convert` left in this repository.
     pub fn of(repo: &Repository) -> Result<Self> {
-        let none = || {
-            Error::missing("this repository has no revision map")
-                .with_hint("run this in a repository that `git-ferry convert` has completed")
-        };
-        Self::stored(repo)?.ok_or_else(none)
+        let Some(state) = State::open(repo)? else { return Err(Self::absent()) };
+        match state.map()? {
+            Some(map) => Ok(map),
+            None if state.damaged_files().is_empty() => Err(Self::absent()),
+            None => Err(Error::invalid("ferry/map is damaged").with_hint(REBUILD_HINT)),
+        }
+    }
+
+    pub(super) fn absent() -> Error {
+        Error::missing("this repository has no revision map")
+            .with_hint("run this in a repository that `git-ferry convert` has completed")
     }
 
     /// The map of the repository at `path`, or a file with what `git-ferry map` printed.
@@ -39,20 +45,16 @@ impl RevisionMap {
         Self::of_lines(lines.filter(|(_, line)| !matches!(line, [] | [b'#', ..]))).at_path(path)
     }
 
-    pub(super) fn stored(repo: &Repository) -> Result<Option<Self>> {
-        Self::in_state(&super::state::folder(repo).join("map"))
-    }
-
-    pub(super) fn in_state(path: &Path) -> Result<Option<Self>> {
-        files::read_if_present(path)?.map(|text| Self::parse(&text).at_path(path)).transpose()
-    }
-
-    fn parse(text: &[u8]) -> Result<Self> {
+    /// Reads the content of `ferry/map`.
+    pub(super) fn parse_stored(text: &[u8]) -> Result<Self> {
         let mut lines = (1..).zip(text.lines());
-        if lines.next().is_none_or(|(_, line)| line != HEADER.as_bytes()) {
-            return Err(Error::refused("this is no revision map of version 1").with_hint("use a newer git-ferry"));
+        match lines.next() {
+            Some((_, line)) if line == HEADER.as_bytes() => Self::of_lines(lines),
+            Some((_, line)) if line.strip_prefix(b"# git-ferry map ").is_some_and(is_number) => {
+                Err(Error::refused("this is no revision map of version 1").with_hint("use a newer git-ferry"))
+            }
+            _ => Err(Error::invalid("its first line is damaged")),
         }
-        Self::of_lines(lines)
     }
 
     fn of_lines<'a>(lines: impl Iterator<Item = (u64, &'a [u8])>) -> Result<Self> {
@@ -74,15 +76,21 @@ impl RevisionMap {
         self.0.iter().map(|(id, commit)| (id.as_bytes(), *commit))
     }
 
-    /// The entries for a source id, for the end of one from its `@` on, or for at least four digits of a hash.
+    /// The entries for a source id, for a Subversion revision as `@20` or `r20`, or for at least four digits of a hash.
     pub fn find<'a>(&'a self, wanted: &'a [u8]) -> impl Iterator<Item = (&'a [u8], ObjectId)> {
         let is_hash = wanted.len() >= 4 && wanted.iter().all(u8::is_ascii_hexdigit);
+        let revision = wanted.strip_prefix(b"r").filter(|digits| is_number(digits));
         self.entries().filter(move |(id, commit)| {
             *id == wanted
                 || wanted.starts_with(b"@") && id.ends_with(wanted)
+                || revision.is_some_and(|digits| id.strip_suffix(digits).is_some_and(|path| path.ends_with(b"@")))
                 || is_hash
                     && (id.starts_with(wanted)
                         || commit.to_string().as_bytes().starts_with(&wanted.to_ascii_lowercase()))
         })
     }
+}
+
+fn is_number(text: &[u8]) -> bool {
+    !text.is_empty() && text.iter().all(u8::is_ascii_digit)
 }

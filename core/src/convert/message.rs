@@ -33,25 +33,6 @@ impl HashIndex {
     }
 }
 
-pub(super) fn with_references_rewritten(message: &str, references: References<'_>) -> String {
-    let (mut rewritten, mut before) = (String::with_capacity(message.len()), None);
-    let is_part = |letter: char| letter.is_alphanumeric() || letter == '_';
-    let mut rest = message;
-    for piece in message.split_inclusive(|letter| !is_part(letter)) {
-        rest = &rest[piece.len()..];
-        let word = piece.trim_end_matches(|letter| !is_part(letter));
-        // After one of these it is part of a path, an address or a version.
-        let is_inside = matches!(before, Some('/' | '.' | '=' | '@'));
-        let starts_range_or_version =
-            piece.ends_with(['.', ':', '-']) && rest.starts_with(|it: char| it.is_ascii_digit());
-        let commit = references(word).filter(|_| !is_inside && !starts_range_or_version);
-        rewritten += &commit.map_or_else(|| word.to_owned(), |commit| commit.to_string());
-        rewritten += &piece[word.len()..];
-        before = piece.chars().next_back();
-    }
-    rewritten
-}
-
 /// Joins the trailers that the message ends with, or else starts a paragraph.
 pub(super) fn with_trailer(message: &str, trailer: &str) -> String {
     let message = message.trim_end();

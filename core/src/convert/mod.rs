@@ -8,6 +8,7 @@
 
 mod audit;
 mod authors;
+mod catch_up;
 mod clone;
 mod commits;
 mod damage;
@@ -26,15 +27,18 @@ mod job;
 mod lfs_store;
 mod map;
 mod message;
+mod next_command;
 mod page;
 mod people;
 mod plan;
 mod publish;
 mod ref_names;
+mod references;
 mod report;
 mod reshape;
 mod source;
 mod state;
+mod strict;
 mod tree_state;
 mod verify;
 
@@ -62,6 +66,7 @@ pub use self::source::Source;
 use self::state::State;
 pub use self::tree_state::{FileChange, TreeState};
 pub use self::verify::Verdict;
+use self::verify::{Role, Subject};
 use crate::error::{AtPath, Error, Result};
 use crate::id::HashKind;
 use crate::progress::Progress;
@@ -122,6 +127,8 @@ pub struct Conversion {
     /// With this file, an export holds only what is new since the last one that had it.
     pub export_state: Option<PathBuf>,
     pub plan_file: Option<PathBuf>,
+    /// For `verify` of a clone: the converted repository, or a file with what `git-ferry map` printed there.
+    pub map: Option<PathBuf>,
     /// These override the plan file.
     pub flags: Plan,
     /// Gathers what [`Report::to_html`] draws, which takes another pass over the result.
@@ -136,6 +143,8 @@ pub struct Inspection {
     pub report: Report,
     pub plan_file: String,
     pub authors_file: String,
+    /// The plan is strict, and the conversion would fail on a finding.
+    pub fails_strict: bool,
 }
 
 impl Conversion {
@@ -154,7 +163,11 @@ impl Conversion {
         let (job, source) = Job::new(self, registry, progress)?;
         let scratch = Scratch::new(&std::env::temp_dir(), job.hash(&source)?, &self.open)?;
         let mut history = HistoryWriter::new(scratch.repo(), &job, None)?;
+        let source_name = source.name();
         job.import(source, &mut history)?;
+        let fails_strict = strict::check(&mut history.report, &job.plan).is_err();
+        history.report.next_command =
+            Some(next_command::after_inspect(self, &source_name, &job.known, plan_file, authors_file));
         if self.surveys_history {
             history.editor.writer().flush()?;
             history.report.survey = Some(Survey::of(scratch.repo(), &history.refs)?);
@@ -168,8 +181,13 @@ impl Conversion {
             let beside = plan_file.and_then(|plan_file| path.strip_prefix(plan_file.parent()?).ok());
             plan.set(plan::AUTHORS.key, vec![beside.unwrap_or(&path).to_string_lossy().into_owned()]);
         }
-        let plan_file = plan.to_file(&job.known, &history.report.source);
-        Ok(Inspection { plan_file, authors_file: history.people.met().to_file(), report: history.report })
+        let mut remarks = history.report.source.clone();
+        let codes: Vec<&str> = strict::unaccepted(&history.report).iter().map(|it| it.topic.code).collect();
+        if !codes.is_empty() {
+            remarks.push(format!("findings that strict would not accept: {}", codes.join(", ")));
+        }
+        let plan_file = plan.to_file(&job.known, &remarks);
+        Ok(Inspection { plan_file, authors_file: history.people.met().to_file(), report: history.report, fails_strict })
     }
 
     /// Makes `destination`, or continues the conversion that made it.
@@ -185,7 +203,9 @@ impl Conversion {
         let hash = job.hash(&source)?;
         let Destination::File(exporter) = kind else {
             let site = Site::claim(destination, matches!(kind, Destination::Bare), hash, &job)?;
-            let report = fill(&job, source, &site.repo, &site.state).inspect_err(|_| site.abandon(destination))?;
+            let next_command = next_command::after_convert(self, &source.name(), destination);
+            let mut report = fill(&job, source, &site.repo, &site.state).inspect_err(|_| site.abandon(destination))?;
+            report.next_command = Some(next_command);
             return self.surveyed(report, &site.repo);
         };
         if job.rules.uses_lfs() {
@@ -195,20 +215,25 @@ impl Conversion {
         }
         let mut state = ExportState::open(self.export_state.as_deref(), exporter)?;
         let (existing, scratch);
-        let (repo, mut report) = if job.importer.name() == GIT && !job.reshapes(&source)? {
-            existing = source.repository()?;
-            let mut report = job.report.clone();
-            existing.refs().all()?.iter().for_each(|(name, _)| report.list_ref(name));
-            (&existing, report)
-        } else {
-            scratch = Scratch::beside(destination, hash, &self.open)?;
-            let state = State::create(scratch.repo(), job.importer.name())?;
-            (scratch.repo(), fill(&job, source, scratch.repo(), &state)?)
-        };
+        let (repo, mut report) =
+            if job.importer.name() == GIT && !job.reshapes(&source)? && !job.plan.flag(SKIP_DAMAGED) {
+                existing = source.repository()?;
+                let mut report = job.report.clone();
+                existing.refs().all()?.iter().for_each(|(name, _)| report.list_ref(name));
+                clone::report_what_no_export_holds(&existing, &mut report)?;
+                (&existing, report)
+            } else {
+                scratch = Scratch::beside(destination, hash, &self.open)?;
+                let state = State::create(scratch.repo(), job.importer.name())?;
+                (scratch.repo(), fill(&job, source, scratch.repo(), &state)?)
+            };
         lfs_store::report_pointers(repo, &mut report)?;
+        strict::check(&mut report, &job.plan)?;
         destination::write_file(destination, |out| {
-            exporter.export(&mut Export { repo, out, report: &mut report, progress, memory: &mut state.memory })
+            exporter.export(&mut Export { repo, out, report: &mut report, progress, memory: &mut state.memory })?;
+            strict::check(&mut report, &job.plan)
         })?;
+        report.next_command = next_command::after_export(exporter, destination);
         self.export_state.iter().try_for_each(|path| state.save(path))?;
         report.settle();
         self.surveyed(report, repo)
@@ -220,30 +245,61 @@ impl Conversion {
     }
 
     /// Compares `destination` with the source. Without a plan of its own, it follows the one stored there.
+    ///
+    /// With [`Self::map`], `destination` is a clone of the converted repository.
     pub fn verify(&self, destination: &Path, registry: Registry<'_>, progress: &dyn Progress) -> Result<Verdict> {
         let repo = Repository::open(destination, &self.open)?;
         let (mut job, source) = Job::new(self, registry, progress)?;
         job.is_verifying = true;
-        let state = State::open(&repo)?.filter(|state| state.record.from == job.importer.name());
+        let (map, state) = self.map_and_state(&repo)?;
+        let state = state.filter(|state| state.record.from == job.importer.name());
         if let Some(state) = &state
             && job.plan.has_only(CONTROL_SETTINGS)
         {
             let stored = state.plan(&job.known)?.unwrap_or_default();
-            job.follow(stored.with(&job.plan, &job.known, job.importer.name())?)?;
+            job.follow(stored.with(&job.plan, &job.known, job.importer.name())?).map_err(|error| {
+                error.with_further_hint(
+                    "run `git-ferry convert` again with your own files, which stores the plan afresh",
+                )
+            })?;
         }
         let source = source.readable_twice()?;
         if job.hash(&source)? != repo.hash() {
             return Err(Error::refused(format!("the repository's hash is {}", repo.hash().name()))
                 .with_hint("give the --object-format that it was converted with"));
         }
-        verify::verify(&job, source, &repo, state)
+        let role = if self.map.is_some() { Role::Clone } else { Role::Destination };
+        let mut verdict = verify::verify(&job, source, &Subject { repo: &repo, role, map, state })?;
+        if verdict.difference_count == 0 && role == Role::Destination {
+            verdict.next_command = Some(next_command::after_verify(destination));
+        }
+        Ok(verdict)
+    }
+
+    /// What the conversion that made `repo`, or the repository that `repo` is a clone of, has recorded.
+    fn map_and_state(&self, repo: &Repository) -> Result<(RevisionMap, Option<State>)> {
+        let state = match &self.map {
+            Some(file) if !file.is_dir() => return Ok((RevisionMap::at(file)?, None)),
+            Some(converted) => {
+                let options = OpenOptions { git_dir: None, ..self.open.clone() };
+                State::open(&Repository::open(converted, &options)?)?
+            }
+            None => State::open(repo)?,
+        };
+        match state.as_ref().map(State::map_as_it_is).transpose()?.flatten() {
+            Some(map) => Ok((map, state)),
+            None if state.is_some() => Err(RevisionMap::absent().with_further_hint(state::REBUILD_HINT)),
+            None => {
+                Err(RevisionMap::absent().with_further_hint("for a clone, name the converted repository with --map"))
+            }
+        }
     }
 }
 
 fn fill(job: &Job<'_>, source: Source, repo: &Repository, state: &State) -> Result<Report> {
     let mut history = HistoryWriter::new(repo, job, Some(state))?;
-    job.import(source, &mut history)?;
-    publish::publish(&mut history, state, || state.save_plan(&job.plan, &job.authors, &job.known))?;
+    job.import(source, &mut history).map_err(|error| history.with_hint_on_saved_state(error))?;
+    publish::publish(&mut history, state, Some(job))?;
     Ok(history.report)
 }
 

@@ -70,6 +70,12 @@ impl People {
     fn meet(&self, login: &str, place: &dyn Fn() -> String, report: &mut Report) -> Author {
         if let Some(author) = self.authors.0.get(login).or_else(|| self.authors.0.get(login.trim())) {
             let name = if author.name.is_empty() { cleaned(login) } else { author.name.clone() };
+            // `inspect --write-authors` writes the made-up address, and a line may have been left as it was.
+            let is_unedited = author.name == login && author.email == self.made_up_address(login);
+            if is_unedited || author.email.ends_with("@localhost") && !login.contains(&author.email) {
+                let shown = printable(format!("{name} <{}>", author.email));
+                report.note(UNMAPPED, format!("{} = {shown}", printable(login)));
+            }
             return Author { name, ..author.clone() };
         }
         let (name, email) = match login.split_once('<') {
@@ -87,7 +93,7 @@ impl People {
             .unwrap_or_default()
             .to_owned();
         let is_made_up = email.is_empty();
-        let email = if is_made_up { format!("{}@{}", name.replace([' ', '\\', '@'], "."), self.domain) } else { email };
+        let email = if is_made_up { self.made_up_address(&name) } else { email };
         let shown = format!("{name} <{email}>");
         if ![&name, &email, &shown].into_iter().any(|whole| whole == login) {
             report.note(REPAIRED, format!("{}: '{}' becomes {}", place(), printable(login), printable(&shown)));
@@ -96,6 +102,10 @@ impl People {
             report.note(UNMAPPED, format!("{} = {}", printable(login), printable(&shown)));
         }
         Author { name, email, zone: None }
+    }
+
+    fn made_up_address(&self, name: &str) -> String {
+        format!("{}@{}", name.replace([' ', '\\', '@'], "."), self.domain)
     }
 
     /// Everyone who was met, with the identity that they got.

@@ -3,18 +3,19 @@
 use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
+use super::catch_up::Circumstances;
+use super::job::Job;
 use super::state::{Moving, RefRecord, State};
-use super::verify::what_differs;
-use super::{Class, HistoryWriter, RevisionMap, Topic};
-use crate::error::{Error, Result, printable};
+use super::{Class, HistoryWriter, Report, RevisionMap, Topic, clone, strict};
+use crate::error::{Error, Result, printable, printable_path};
+use crate::files;
 use crate::id::ObjectId;
 use crate::object::{Kind, Objects};
 use crate::refs::{Expected, Target, Update};
 use crate::repo::Repository;
-use crate::revision::History;
-use crate::worktree::{Checkout, Index, WorkTree};
+use crate::worktree::{Checkout, Index, Skipped, WorkTree};
 
 const NOT_CHECKED_OUT: Topic = Topic::new(
     "not-checked-out",
@@ -22,21 +23,16 @@ const NOT_CHECKED_OUT: Topic = Topic::new(
     "paths that are in the history but were not written to the work tree",
 );
 
-const MOVED: Topic = Topic::new(
-    "moved-ref",
-    Class::Warning,
-    "branches and tags that this run has deleted, or moved otherwise than a pull does",
-);
+const REBUILT: Topic =
+    Topic::new("rebuilt-state", Class::Repair, "files of the saved state that were damaged, and were built again");
 
-/// `save_plan` is called once nothing stands in the way.
-pub(super) fn publish(
-    history: &mut HistoryWriter<'_>,
-    state: &State,
-    save_plan: impl FnOnce() -> Result<()>,
-) -> Result<()> {
+/// `job` is absent where `history` is only the copy that is reshaped. That has no plan, and is never strict.
+pub(super) fn publish(history: &mut HistoryWriter<'_>, state: &State, job: Option<&Job<'_>>) -> Result<()> {
     let repo = history.repo;
-    let earlier = RevisionMap::stored(repo)?.unwrap_or_default();
-    check_nothing_is_rewritten(history, &earlier)?;
+    let earlier = state.map()?.unwrap_or_default();
+    let circumstances = Circumstances::of(history, state, job)?;
+    circumstances.check_commits(history, &earlier)?;
+    let state = &with_refs_recovered(state, history, &earlier)?;
     let known: HashSet<ObjectId> = earlier.entries().map(|(_, commit)| commit).collect();
     history.report.new_commits = history
         .map
@@ -53,18 +49,32 @@ pub(super) fn publish(
         .as_ref()
         .map_or_else(|| head_tree(repo, history.objects(), &[]), |moving| Ok(moving.tree_before))?;
     let tree_after = head_tree(repo, history.objects(), &updates)?.filter(|_| repo.work_tree().is_some());
-    let checkout = tree_after
+    let mut checkout = tree_after
         .filter(|&tree| Some(tree) != tree_before)
         .map(|tree| Checkout::new(repo, history.objects(), tree_before, tree).map(Checkout::offline))
         .transpose()?;
     // What an interrupted checkout left is ours, not the user's.
     checkout.iter().filter(|_| state.record.moving.is_none()).try_for_each(|it| it.check_clean(&Index::open(repo)?))?;
 
+    if let Some(checkout) = &mut checkout {
+        report_skipped(checkout.take_unfit_paths(), &mut history.report);
+    }
+    // Checked before the objects are written too, since they may hold a secret that a mistyped rule has left in.
+    let check_strict = |report: &mut Report| job.map_or(Ok(()), |job| strict::check(report, &job.plan));
+    check_strict(&mut history.report)?;
+
     history.progress().begin("Writing the pack", None, crate::progress::Unit::Items);
     history.editor.writer().flush()?;
+    circumstances.check_refs(history, &updates)?;
+    for file in state.damaged_files() {
+        history.report.note(REBUILT, printable_path(&state.path(file)));
+    }
+    check_strict(&mut history.report)?;
+
     history.saved_source.iter().try_for_each(|source| state.save_source(source))?;
-    report_moves(history, &updates)?;
-    save_plan()?;
+    if let Some(job) = job {
+        state.save_plan(&job.plan, &job.authors, &job.known)?;
+    }
     let mut next = state.clone();
     let mut refs_before = std::mem::replace(&mut next.record.refs, record_of(&history.refs));
     refs_before.extend(state.record.moving.iter().flat_map(|moving| moving.refs_before.clone()));
@@ -72,15 +82,19 @@ pub(super) fn publish(
     if state.began_with_first_release() {
         next.record.kept_from_first_release = Some(history.first_release.kept.clone());
     }
-    next.save()?;
-    next.write("map", |out| history.map.write(out))?;
+    next.save_with_map(&history.map)?;
+    if let Some(boundary) = &history.shallow {
+        clone::write_shallow(repo, boundary)?;
+    }
     repo.refs().commit(&updates, "convert")?;
     if let Some(checkout) = checkout {
         let mut index = Index::locked(repo)?;
-        for skipped in checkout.apply(&mut index)? {
-            history.report.note(NOT_CHECKED_OUT, format!("{}: {}", printable(skipped.path), skipped.reason));
-        }
+        report_skipped(checkout.apply(&mut index)?, &mut history.report);
         index.write(Some(&WorkTree::of(repo)?))?;
+    }
+    if let Some(job) = job {
+        strict::mark_accepted(&mut history.report, &job.plan);
+        history.report.put_new_places_first(&files::read_if_present(&state.path("report.json"))?.unwrap_or_default());
     }
     next.write("report.json", |out| out.write_all(history.report.to_json().as_bytes()))?;
     (next.record.moving, next.record.is_complete) = (None, true);
@@ -88,45 +102,27 @@ pub(super) fn publish(
     history.objects().tidy_aside()
 }
 
-fn check_nothing_is_rewritten(history: &HistoryWriter<'_>, earlier: &RevisionMap) -> Result<()> {
-    let now: HashMap<&[u8], ObjectId> = history.map.entries().collect();
-    // A commit without files may belong to a layout that had not shown itself yet.
-    let has_files = |commit: ObjectId| {
-        !history.objects().peel(commit, Some(Kind::Tree)).is_ok_and(|(tree, _)| tree == commit.hash_kind().empty_tree())
-    };
-    let Some((source_id, commit)) =
-        earlier.entries().find(|&(source_id, commit)| now.get(source_id) != Some(&commit) && has_files(commit))
-    else {
-        return Ok(());
-    };
-    let cause = match now.get(source_id) {
-        Some(&new) => what_differs(history.objects(), commit, new)?,
-        None => "it is no longer there".into(),
-    };
-    Err(Error::refused(format!("going on would rewrite {}, which is already converted: {cause}", printable(source_id)))
-        .with_hint(
-            "give the settings and authors of the first run (ferry/ has them); if the source has lost or changed that \
-         revision, or now shows another layout than in ferry/report.json, convert into a new destination",
-        ))
+fn report_skipped(skipped: Vec<Skipped>, report: &mut Report) {
+    for Skipped { path, reason } in skipped {
+        report.note(NOT_CHECKED_OUT, format!("{}: {reason}", printable(path)));
+    }
 }
 
-/// Whoever has fetched these refs cannot simply pull.
-fn report_moves(history: &mut HistoryWriter<'_>, updates: &[Update]) -> Result<()> {
-    let graph = History::stored(history.repo)?;
-    for Update { name, new, expected } in updates
-        .iter()
-        .filter(|update| ["refs/heads/", "refs/tags/"].iter().any(|space| update.name.starts_with_str(space)))
-    {
-        let Expected::Value(Some(old)) = *expected else { continue };
-        match new.as_ref().map(Target::object) {
-            None => history.report.note(MOVED, format!("{} is deleted; it was at {old}", printable(name))),
-            Some(Some(new)) if name.starts_with(b"refs/tags/") || !graph.is_ancestor(old, new)? => {
-                history.report.note(MOVED, format!("{} was at {old}", printable(name)));
-            }
-            Some(_) => {}
+/// If the record of the refs is lost, a ref counts as ours where it is at a converted commit.
+fn with_refs_recovered(state: &State, history: &HistoryWriter<'_>, earlier: &RevisionMap) -> Result<State> {
+    let mut state = state.clone();
+    if !state.has_lost_record() {
+        return Ok(state);
+    }
+    let converted: HashSet<ObjectId> = earlier.entries().chain(history.map.entries()).map(|(_, id)| id).collect();
+    for name in history.refs.keys() {
+        let Some(target) = history.repo.refs().read(name)? else { continue };
+        let commit = target.object().map(|id| history.objects().peel(id, None)).transpose()?;
+        if commit.is_none_or(|(commit, _)| converted.contains(&commit)) {
+            state.record.refs.insert(printable(name), target.to_string());
         }
     }
-    Ok(())
+    Ok(state)
 }
 
 fn record_of(refs: &BTreeMap<BString, Target>) -> RefRecord {

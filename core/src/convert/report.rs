@@ -1,6 +1,8 @@
 //! What a conversion made, and what it lost, repaired or renamed, each with its place.
 
-use serde::Serialize;
+use std::collections::HashSet;
+
+use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -73,6 +75,23 @@ pub struct Finding {
     #[serde(flatten)]
     pub topic: Topic,
     pub places: Vec<String>,
+    /// How many of the places no earlier run has reported. They come first.
+    pub new_places: usize,
+}
+
+impl Finding {
+    /// The word that a summary puts in front of it. Only what needs a decision is called a loss or a warning.
+    pub fn label(&self) -> &'static str {
+        match (self.topic.attention, self.topic.class) {
+            (Attention::Accepted, _) => "accepted",
+            (Attention::Requested, _) => "as asked",
+            (_, Class::Repair) => "repair",
+            (_, Class::Renaming) => "renaming",
+            (Attention::Routine, _) => "note",
+            (Attention::Decision, Class::Loss) => "loss",
+            (Attention::Decision, Class::Warning) => "warning",
+        }
+    }
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -102,6 +121,9 @@ pub struct Report {
     pub other_refs: Vec<String>,
     pub authors: Vec<AuthorUse>,
     pub findings: Vec<Finding>,
+    /// What the user will want to run next. It is not in the JSON, which is the same for `inspect` and `convert`.
+    #[serde(skip)]
+    pub next_command: Option<String>,
     #[serde(skip)]
     pub(super) survey: Option<super::page::Survey>,
 }
@@ -112,8 +134,39 @@ impl Report {
         let place = place.into();
         match self.findings.iter_mut().find(|finding| finding.topic.code == topic.code) {
             Some(finding) if finding.places.last() == Some(&place) => {}
-            Some(finding) => finding.places.push(place),
-            None => self.findings.push(Finding { topic, places: vec![place] }),
+            Some(finding) => {
+                finding.places.push(place);
+                finding.new_places += 1;
+            }
+            None => self.findings.push(Finding { topic, places: vec![place], new_places: 1 }),
+        }
+    }
+
+    /// The findings in the order in which to show them: first those that need a decision.
+    pub fn findings_by_attention(&self) -> Vec<&Finding> {
+        let mut findings: Vec<&Finding> = self.findings.iter().collect();
+        findings.sort_by_key(|finding| (finding.topic.attention, finding.topic.class));
+        findings
+    }
+
+    /// Tells the new places from those in `earlier_json`, the last run's report. If that is damaged, all are new.
+    pub(super) fn put_new_places_first(&mut self, earlier_json: &[u8]) {
+        #[derive(Default, Deserialize)]
+        struct EarlierReport {
+            findings: Vec<EarlierFinding>,
+        }
+        #[derive(Deserialize)]
+        struct EarlierFinding {
+            code: String,
+            places: HashSet<String>,
+        }
+
+        let earlier: EarlierReport = serde_json::from_slice(earlier_json).unwrap_or_default();
+        for finding in &mut self.findings {
+            let known = earlier.findings.iter().find(|it| it.code == finding.topic.code);
+            let is_known = |place: &String| known.is_some_and(|known| known.places.contains(place));
+            finding.places.sort_by_cached_key(is_known);
+            finding.new_places = finding.places.partition_point(|place| !is_known(place));
         }
     }
 

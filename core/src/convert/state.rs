@@ -1,18 +1,29 @@
 //! What a repository remembers of its conversion, in `ferry/`. `docs/migration.md` lists the files.
+//!
+//! Nearly all of it can be derived from the source again. So a file that cannot be read counts as absent, and is
+//! remembered as damaged: the run then reports that, and takes more care with refs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
+use super::RevisionMap;
 use super::authors::Authors;
 use super::plan::{AUTHORS, Plan, Setting};
-use crate::error::{AtPath, Error, Result};
+use crate::error::{AtPath, Error, ErrorKind, Result, printable_path};
 use crate::files;
-use crate::id::ObjectId;
+use crate::id::{HashKind, ObjectId};
 use crate::repo::Repository;
 use crate::store::Store;
+
+const RECORD_FILE: &str = "state.json";
+const MAP_FILE: &str = "map";
+const SOURCE_FILE: &str = "source.zst";
+
+pub(super) const REBUILD_HINT: &str = "run the same `git-ferry convert` again, which builds it afresh";
 
 const VERSION: u32 = 1;
 /// Goes up when a release corrects how some input is converted. The first release had 1, and did not record it.
@@ -42,6 +53,9 @@ pub(super) struct Record {
     /// The source ids whose commits the first release got wrong. Absent until a later release has run.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub kept_from_first_release: Option<Vec<String>>,
+    /// The SHA-1 of the map as the last completed run wrote it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    map_checksum: Option<ObjectId>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -54,13 +68,46 @@ pub(super) struct Moving {
 pub(super) struct State {
     folder: PathBuf,
     pub record: Record,
+    damaged_files: Arc<Mutex<BTreeSet<&'static str>>>,
 }
 
 impl State {
     pub fn create(repo: &Repository, from: &str) -> Result<Self> {
-        let record = Record { version: VERSION, from: from.into(), began_with_rules: Some(RULES), ..Record::default() };
-        let state = Self { folder: folder(repo), record };
+        let state = Self::empty(repo, from);
         state.save().map(|()| state)
+    }
+
+    fn empty(repo: &Repository, from: &str) -> Self {
+        let record = Record { version: VERSION, from: from.into(), began_with_rules: Some(RULES), ..Record::default() };
+        Self { folder: folder(repo), record, damaged_files: Arc::default() }
+    }
+
+    /// As [`Self::open`], but a record that is damaged or lost is started afresh, for a source of the format `from`.
+    pub fn open_to_continue(repo: &Repository, from: &str) -> Result<Option<Self>> {
+        let has_map = folder(repo).join(MAP_FILE).exists();
+        match Self::open(repo) {
+            Ok(None) if has_map => {}
+            Err(error) if error.kind() == ErrorKind::Invalid => {}
+            opened => return opened,
+        }
+        let mut state = Self::empty(repo, from);
+        state.record.is_complete = has_map;
+        state.note_damaged(RECORD_FILE);
+        Ok(Some(state))
+    }
+
+    fn note_damaged(&self, file: &'static str) {
+        self.damaged_files.lock().unwrap_or_else(PoisonError::into_inner).insert(file);
+    }
+
+    /// The files that this run has wanted, and could not read.
+    pub fn damaged_files(&self) -> Vec<&'static str> {
+        self.damaged_files.lock().unwrap_or_else(PoisonError::into_inner).iter().copied().collect()
+    }
+
+    /// Whether it is no longer known where the last run left the refs.
+    pub fn has_lost_record(&self) -> bool {
+        self.damaged_files().contains(&RECORD_FILE)
     }
 
     pub fn began_with_first_release(&self) -> bool {
@@ -77,14 +124,55 @@ impl State {
     }
 
     pub fn in_folder(folder: PathBuf) -> Result<Option<Self>> {
-        let path = folder.join("state.json");
+        let path = folder.join(RECORD_FILE);
         let Some(text) = files::read_if_present(&path)? else { return Ok(None) };
-        let json: serde_json::Value = serde_json::from_slice(&text).map_err(Error::foreign).at_path(&path)?;
-        if json["version"] != VERSION {
+        let damaged = |error: serde_json::Error| Error::foreign(error).at("it is damaged").with_hint(REBUILD_HINT);
+        let json: serde_json::Value = serde_json::from_slice(&text).map_err(damaged).at_path(&path)?;
+        if json.get("version").is_some_and(|version| *version != VERSION) {
             return Err(Error::refused("this state is not of version 1").with_hint("use a newer git-ferry"))
                 .at_path(&path);
         }
-        Ok(Some(Self { folder, record: serde_json::from_value(json).map_err(Error::foreign).at_path(&path)? }))
+        let record = serde_json::from_value(json).map_err(damaged).at_path(&path)?;
+        Ok(Some(Self { folder, record, damaged_files: Arc::default() }))
+    }
+
+    /// The map of the last run. `None` if there was none, or if it is damaged.
+    pub fn map(&self) -> Result<Option<RevisionMap>> {
+        let map = self.map_as_it_is().or_else(|error| match error.kind() {
+            ErrorKind::Invalid => {
+                self.note_damaged(MAP_FILE);
+                Ok(None)
+            }
+            _ => Err(error),
+        })?;
+        Ok(if self.damaged_files().contains(&MAP_FILE) { None } else { map })
+    }
+
+    /// The map even if its checksum is wrong, which is noted as damage.
+    pub fn map_as_it_is(&self) -> Result<Option<RevisionMap>> {
+        let path = self.path(MAP_FILE);
+        let Some(text) = files::read_if_present(&path)? else {
+            if self.record.is_complete {
+                self.note_damaged(MAP_FILE);
+            }
+            return Ok(None);
+        };
+        let map = RevisionMap::parse_stored(&text).map_err(|error| error.with_hint(REBUILD_HINT)).at_path(&path)?;
+        if self.record.map_checksum.is_some_and(|checksum| checksum != HashKind::Sha1.checksum(&text)) {
+            self.note_damaged(MAP_FILE);
+        }
+        Ok(Some(map))
+    }
+
+    /// Saves the record and then the map. The map's checksum is in the record that is saved next.
+    pub fn save_with_map(&mut self, map: &RevisionMap) -> Result<()> {
+        self.record.map_checksum = None;
+        self.save()?;
+        let mut text = Vec::new();
+        map.write(&mut text)?;
+        self.write(MAP_FILE, |out| out.write_all(&text))?;
+        self.record.map_checksum = Some(HashKind::Sha1.checksum(&text));
+        Ok(())
     }
 
     /// Held until the file is closed, which a crash does too.
@@ -95,7 +183,7 @@ impl State {
     }
 
     pub fn save(&self) -> Result<()> {
-        self.write("state.json", |out| serde_json::to_writer_pretty(out, &self.record).map_err(Into::into))
+        self.write(RECORD_FILE, |out| serde_json::to_writer_pretty(out, &self.record).map_err(Into::into))
     }
 
     pub fn write(&self, name: &str, write: impl FnOnce(&mut dyn std::io::Write) -> std::io::Result<()>) -> Result<()> {
@@ -104,7 +192,15 @@ impl State {
 
     pub fn plan(&self, known: &[Setting]) -> Result<Option<Plan>> {
         let path = self.folder.join("plan.toml");
-        path.exists().then(|| Plan::read(&path, known)).transpose()
+        if !path.exists() {
+            return Ok(None);
+        }
+        Plan::read(&path, known).map(Some).map_err(|error| {
+            let path = printable_path(&path);
+            error.with_further_hint(&format!(
+                "remove {path}, and run `git-ferry convert` with the settings of the first run"
+            ))
+        })
     }
 
     /// With a copy of the authors, so that `verify` needs neither of the user's files.
@@ -118,14 +214,20 @@ impl State {
         self.write("plan.toml", |out| out.write_all(plan.to_file(known, &[]).as_bytes()))
     }
 
-    /// What the converter saved of the source.
+    /// What the converter saved of the source. `None` if it is damaged.
     pub fn source(&self) -> Result<Option<Vec<u8>>> {
-        let path = self.folder.join("source.zst");
-        files::read_if_present(&path)?.map(|packed| zstd::decode_all(&packed[..]).at_path(&path)).transpose()
+        let Some(packed) = files::read_if_present(&self.path(SOURCE_FILE))? else { return Ok(None) };
+        match zstd::decode_all(&packed[..]) {
+            Ok(source) if !packed.is_empty() => Ok(Some(source)),
+            _ => {
+                self.note_damaged(SOURCE_FILE);
+                Ok(None)
+            }
+        }
     }
 
     pub fn save_source(&self, bytes: &[u8]) -> Result<()> {
-        self.write("source.zst", |out| {
+        self.write(SOURCE_FILE, |out| {
             let mut encoder = zstd::Encoder::new(out, 1)?;
             encoder.include_checksum(true)?;
             std::io::Write::write_all(&mut encoder, bytes)?;
@@ -134,7 +236,7 @@ impl State {
     }
 
     pub fn has_source(&self) -> bool {
-        self.folder.join("source.zst").exists()
+        self.path(SOURCE_FILE).exists()
     }
 
     /// For the source's blobs that are in no commit.

@@ -162,7 +162,7 @@ impl<'r> History<'r> {
 }
 
 /// Each line is a commit, then the parents that it is to have.
-fn read_grafts(repo: &Repository, file: &str) -> Result<HashMap<ObjectId, Vec<ObjectId>>> {
+pub(crate) fn read_grafts(repo: &Repository, file: &str) -> Result<HashMap<ObjectId, Vec<ObjectId>>> {
     let path = repo.common_file(file);
     let text = files::read_if_present(&path)?.unwrap_or_default();
     let lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim_ascii().is_empty() && !line.starts_with(b"#"));

@@ -73,6 +73,11 @@ impl<'r> Checkout<'r> {
         Self { is_offline: true, ..self }
     }
 
+    /// The paths that no work tree may hold. [`Self::apply`] then lists only what else it skips.
+    pub fn take_unfit_paths(&mut self) -> Vec<Skipped> {
+        std::mem::take(&mut self.skipped)
+    }
+
     /// Refuses if anything that is not committed would be overwritten. An unmerged path may be.
     pub fn check_clean(&self, index: &Index<'_>) -> Result<()> {
         let (work, unmerged) = (WorkTree::of(self.repo)?, index.unmerged());

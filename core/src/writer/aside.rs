@@ -38,7 +38,8 @@ impl PackWriter {
 
     pub(super) fn bring_back(&mut self, id: ObjectId, previous: Option<ObjectId>) -> Result<()> {
         let Some(aside) = &mut self.aside else { return Ok(()) };
-        if aside.placed.insert(id) && aside.store.is_packed(id) && !self.has(id) {
+        if aside.placed.insert(id) && !self.has(id) {
+            // If the pack aside is lost, this fails, where going on would give a tree without its file.
             self.copy(self.store_with(id).content(id)?, previous.as_slice())?;
         }
         Ok(())

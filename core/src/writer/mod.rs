@@ -224,7 +224,7 @@ impl PackWriter {
 
     /// Says that an object went into a tree, and which version it replaces there.
     pub fn place(&mut self, Entry { id, mode }: Entry, previous: Option<ObjectId>) -> Result<()> {
-        if !mode.is_tree() {
+        if mode.kind() == Kind::Blob {
             self.bring_back(id, previous)?;
         }
         self.release(id, previous)

@@ -21,6 +21,10 @@ impl Exporter for Bundle {
         Some("bundle")
     }
 
+    fn load_command(&self) -> Option<&'static str> {
+        Some("git clone FILE")
+    }
+
     fn export(&self, export: &mut convert::Export<'_>) -> Result<()> {
         let (repo, progress, out, report) = (export.repo, export.progress, &mut *export.out, &mut *export.report);
         for (name, _) in repo.refs().all()?.iter().filter(|(_, target)| target.object().is_none()) {

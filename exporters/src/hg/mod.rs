@@ -58,6 +58,10 @@ impl Exporter for Bundle {
         Some("hg")
     }
 
+    fn load_command(&self) -> Option<&'static str> {
+        Some("hg -R REPOSITORY unbundle FILE")
+    }
+
     fn can_continue(&self) -> bool {
         true
     }

@@ -20,6 +20,10 @@ impl Exporter for Stream {
         Some("fi")
     }
 
+    fn load_command(&self) -> Option<&'static str> {
+        Some("git-ferry convert FILE project.git")
+    }
+
     fn export(&self, export: &mut convert::Export<'_>) -> Result<()> {
         let (repo, progress, out, report) = (export.repo, export.progress, &mut *export.out, &mut *export.report);
         let history = History::stored(repo)?;

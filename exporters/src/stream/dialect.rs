@@ -28,6 +28,14 @@ pub(crate) enum Dialect {
 }
 
 impl Exporter for Dialect {
+    fn load_command(&self) -> Option<&'static str> {
+        Some(match self {
+            Self::Fossil => "fossil import --git project.fossil FILE",
+            Self::Bazaar => "brz fast-import FILE REPOSITORY",
+            Self::Darcs => "darcs convert import REPOSITORY < FILE",
+        })
+    }
+
     fn name(&self) -> &'static str {
         match self {
             Self::Fossil => "fossil",

@@ -31,6 +31,10 @@ impl Exporter for Dump {
         Some("dump")
     }
 
+    fn load_command(&self) -> Option<&'static str> {
+        Some("svnadmin load REPOSITORY < FILE")
+    }
+
     fn can_continue(&self) -> bool {
         true
     }

@@ -47,9 +47,14 @@ impl Auditor<'_> {
         self.checksums += self.owed.len() as u64;
     }
 
+    /// Reads just the files for which the source has a checksum.
+    pub(in crate::convert) fn check_files_owed(&mut self) {
+        self.check_objects(self.owed.keys().copied().collect());
+    }
+
     /// Takes over what `unshaped` has found in the history before it was reshaped.
     pub(in crate::convert) fn take_results_of(&mut self, mut unshaped: Auditor<'_>) {
-        unshaped.check_objects(unshaped.owed.keys().copied().collect());
+        unshaped.check_files_owed();
         self.differences.append(&mut unshaped.differences);
         self.checksums += unshaped.checksums;
         self.coverage = unshaped.coverage;

@@ -4,7 +4,7 @@
 //! rules. It takes a ref for the source's if both names have the same letters and digits, apart from a counter.
 
 use bstr::{BString, ByteSlice};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::{Aspect, Auditor};
 use crate::convert::RefKind;
@@ -56,6 +56,29 @@ fn letters_of(name: &str) -> String {
 }
 
 impl Auditor<'_> {
+    /// For a repository whose refs were written after the auditor was made.
+    pub(in crate::convert) fn reload_refs(&mut self) -> Result<()> {
+        self.refs = StoredRefs::read(self.repo)?;
+        Ok(())
+    }
+
+    /// A commit that no ref reaches is not pushed, and `git gc` deletes it.
+    pub(in crate::convert) fn check_map_is_reachable(&mut self) {
+        // A ref or an object that cannot be read is reported by other checks.
+        let tips = self.repo.refs().all_resolved().unwrap_or_default();
+        let mut waiting: Vec<ObjectId> =
+            tips.into_iter().filter_map(|(_, id)| Some(self.repo.store().peel(id, None).ok()?.0)).collect();
+        let mut reached = HashSet::default();
+        while let Some(commit) = waiting.pop() {
+            if reached.insert(commit) {
+                waiting.extend(self.parents_of(commit).ok().flatten().unwrap_or_default());
+            }
+        }
+        for (source_id, _) in self.map.entries().filter(|(_, commit)| !reached.contains(commit)) {
+            self.differ(format!("{}: no ref reaches its commit", printable(source_id)));
+        }
+    }
+
     /// The refs that may stand for the source's branch or tag `name`. For [`RefKind::Main`] the name is ignored.
     ///
     /// A ref with just that name is the only answer, unless the name is `main`, which the main line takes.

@@ -4,7 +4,7 @@ mod charts;
 mod survey;
 
 pub(super) use self::survey::Survey;
-use super::{Class, Finding, Report};
+use super::{Attention, Finding, Report};
 
 /// Longer lists start folded.
 const SHOWN: usize = 15;
@@ -54,10 +54,22 @@ fn listing(class: &str, summary: &str, lines: &[String]) -> String {
     )
 }
 
-fn finding(Finding { topic, places }: &Finding) -> String {
-    let class = format!("{:?}", topic.class).to_lowercase();
-    let option = topic.option.map_or(String::new(), |option| format!("; see <code>{}</code>", escaped(option)));
-    listing(&class, &format!("<b>{class}</b>{}{option}", escaped(topic.summary)), places)
+fn finding(finding: &Finding) -> String {
+    let Finding { topic, places, new_places } = finding;
+    let label = finding.label();
+    let mut summary = format!("<b>{label}</b>{} [{}]", escaped(topic.summary), topic.code);
+    if let Some(option) = topic.option {
+        summary += &format!("; see <code>{}</code>", escaped(option));
+    }
+    if *new_places < places.len() {
+        summary += &format!("; {} new", grouped(*new_places as u64));
+    }
+    listing(&label.replace(' ', "-"), &summary, places)
+}
+
+fn findings_section(heading: &str, findings: &[&Finding]) -> String {
+    let listed: String = findings.iter().map(|it| finding(it)).collect();
+    format!("<h2>{heading}</h2>\n{}", if listed.is_empty() { "<p>None.\n" } else { &listed })
 }
 
 impl Report {
@@ -65,15 +77,17 @@ impl Report {
     pub fn to_html(&self, title: &str) -> String {
         let (title, none) = (escaped(title), Survey::default());
         let survey = self.survey.as_ref().unwrap_or(&none);
-        let losses = self.findings.iter().filter(|it| it.topic.class == Class::Loss).map(|it| it.places.len()).sum();
+        let needs_decision = |it: &&Finding| it.topic.attention == Attention::Decision && it.new_places > 0;
+        let (decisions, others): (Vec<&Finding>, Vec<&Finding>) =
+            self.findings_by_attention().into_iter().partition(needs_decision);
         let counts = [
             self.commits as usize,
             self.branches.len(),
             self.tags.len(),
             survey.authors.len().max(self.authors.len()),
-            losses,
+            decisions.len(),
         ];
-        let totals = ["commits", "branches", "tags", "authors", "losses"].into_iter().zip(counts);
+        let totals = ["commits", "branches", "tags", "authors", "to decide"].into_iter().zip(counts);
         let totals = String::from_iter(
             totals.map(|(name, count)| format!("<div><dt>{name}<dd>{}</div>", grouped(count as u64))),
         );
@@ -83,11 +97,12 @@ impl Report {
             "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\">\n\
              <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
              <meta name=\"viewport\" content=\"width=device-width\">\n<title>{title}</title>\n<style>\n{}</style>\n\
-             <h1>{title}</h1>\n<p>{}\n<dl>{totals}</dl>\n<h2>Losses and changes</h2>\n",
+             <h1>{title}</h1>\n<p>{}\n<dl>{totals}</dl>\n",
             include_str!("style.css"),
             escaped(&Vec::from_iter(facts).join(" · ")),
         );
-        page.extend(self.findings.iter().map(finding).chain(self.findings.is_empty().then(|| "<p>None.\n".into())));
+        page += &findings_section("Needs a decision", &decisions);
+        page += &findings_section("Other findings", &others);
         page += "<h2>Branches</h2>\n";
         if !survey.commits.is_empty() {
             page += &format!(
@@ -113,6 +128,9 @@ impl Report {
                     survey.files.iter().map(|(bytes, path)| [path.clone(), size(*bytes)])
                 ),
             );
+        }
+        if let Some(command) = &self.next_command {
+            page += &format!("<h2>Next</h2>\n<pre>{}</pre>\n", escaped(command));
         }
         page
     }

@@ -67,8 +67,9 @@ pub(super) fn import(job: &Job<'_>, source: Source, history: &mut HistoryWriter<
     let name = source.name();
     if job.importer.name() == GIT {
         let repo = source.repository()?;
-        let unshaped = Unshaped { refs: clone::refs_of(&repo)?, map: None };
-        reshape(job, &repo, unshaped, history).map_err(|error| error.at(name))?;
+        let unshaped = Unshaped { refs: clone::refs_to_convert(&repo, history)?, map: None };
+        reshape(job, &repo, unshaped, history)
+            .map_err(|error| clone::naming_skip_damaged(error, &repo, history).at(name))?;
     } else {
         let mut staging = Staging::open(job, &source, history)?;
         let filled = staging.fill(job, source, history);

@@ -2,17 +2,14 @@
 
 use std::path::PathBuf;
 
-use bstr::BString;
-
 use super::Unshaped;
 use crate::convert::audit::Auditor;
 use crate::convert::destination::Scratch;
 use crate::convert::job::Job;
 use crate::convert::state::State;
-use crate::convert::{Class, HistoryWriter, Source, Topic, hazards, publish};
+use crate::convert::{Class, HistoryWriter, Source, Topic, catch_up, hazards, publish};
 use crate::error::{AtPath, Result, printable_path};
 use crate::files;
-use crate::refs::{Expected, Target, Update};
 use crate::repo::Repository;
 
 const FOLDER: &str = "unshaped";
@@ -21,7 +18,8 @@ const KEPT: Topic = Topic::new(
     "unshaped-copy",
     Class::Warning,
     "a copy of the whole source is kept for later runs; it is not pushed or cloned",
-);
+)
+.requested();
 
 pub(super) struct Staging {
     pub repo: Repository,
@@ -48,10 +46,10 @@ impl Staging {
 
     /// What the import has found goes to `outer`.
     pub fn fill(&mut self, job: &Job<'_>, source: Source, outer: &mut HistoryWriter<'_>) -> Result<Unshaped> {
-        let state = self
-            .scratch
-            .is_none()
-            .then(|| State::open(&self.repo)?.map_or_else(|| State::create(&self.repo, job.importer.name()), Ok));
+        let state = self.scratch.is_none().then(|| {
+            State::open_to_continue(&self.repo, job.importer.name())?
+                .map_or_else(|| State::create(&self.repo, job.importer.name()), Ok)
+        });
         let state = state.transpose()?;
         let verified = outer.verified_state.as_ref().map(|state| State::in_folder(state.path(FOLDER).join("ferry")));
         let (verified, again) = (verified.transpose()?.flatten(), outer.auditor.is_some().then(|| source.again()));
@@ -59,25 +57,20 @@ impl Staging {
         inner.verified_state.clone_from(&verified);
         let imported = job.import_as_it_is(source, &mut inner);
         self.disposable.extend(state.iter().filter(|_| inner.has_resumed).map(|state| state.path("source.zst")));
-        imported?;
+        imported.map_err(|error| inner.with_hint_on_saved_state(error))?;
         match &state {
-            Some(state) => publish::publish(&mut inner, state, || Ok(()))?,
+            Some(state) => publish::publish(&mut inner, state, None)?,
+            None if outer.auditor.is_some() => inner.write_objects_and_refs()?,
             None => inner.editor.writer().flush()?,
-        }
-        if outer.auditor.is_some() {
-            // The audit reads the refs from the repository.
-            let update = |(name, target): (&BString, &Target)| Update {
-                name: name.clone(),
-                new: Some(target.clone()),
-                expected: Expected::Anything,
-            };
-            self.repo.refs().commit(&Vec::from_iter(inner.refs.iter().map(update)), "verify")?;
         }
         if let Some((source, auditor)) = again.transpose()?.zip(outer.auditor()) {
             auditor.take_results_of(self.audit(job, source, &inner, verified)?);
         }
         // Those of the reshaped history count.
-        inner.report.findings.retain(|finding| !hazards::TOPICS.contains(&finding.topic));
+        inner
+            .report
+            .findings
+            .retain(|finding| !hazards::TOPICS.contains(&finding.topic) && finding.topic != catch_up::MOVED);
         (inner.report.branches, inner.report.tags, inner.report.other_refs) = Default::default();
         if state.is_some() && !job.rules.purges() {
             inner.report.note(KEPT, printable_path(self.repo.git_dir()));
@@ -108,6 +101,9 @@ impl Staging {
         }
         let mut auditor = auditor.map_or_else(new_auditor, Ok)?;
         job.audit(source, &mut auditor)?;
+        if !job.importer.keeps_ids() {
+            auditor.check_map_is_reachable();
+        }
         Ok(auditor)
     }
 

@@ -171,8 +171,12 @@ impl<'r> Checkout<'r> {
         if place.symlink_metadata().is_err() || self.top.blocker(path).is_some() {
             return Ok(());
         }
-        // A submodule's folder goes only if it is empty.
-        files::remove_empty_folders(&place);
+        if new.is_some_and(|entry| entry.mode != Mode::SUBMODULE) {
+            files::remove_empty_folders(&place);
+        } else {
+            // A submodule's folder goes only if it is empty. Empty folders inside it may be those of its repository.
+            let _ = fs::remove_dir(&place);
+        }
         files::remove_if_present(&place)?;
         if old.is_some() && new.is_none() {
             self.top.prune_above(path);

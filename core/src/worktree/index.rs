@@ -42,18 +42,43 @@ impl<'r> Index<'r> {
     pub fn open(repo: &'r Repository) -> Result<Self> {
         let path = repo.index_file();
         let file = gix_index::File::at_or_default(path, repo.hash().to_gix(), false, Default::default());
-        Ok(Self { repo, file: file.map_err(Error::foreign).at_path(path)?, lock: None, pending: BTreeMap::new() })
+        let file: gix_index::File = file.map_err(Error::foreign).at_path(path)?;
+        let mut index = Self { repo, file, lock: None, pending: BTreeMap::new() };
+        if index.file.is_sparse() {
+            index.expand().at_path(path)?;
+        }
+        Ok(index)
     }
 
     /// Opens it to be written, which keeps everyone else from doing so.
     pub fn locked(repo: &'r Repository) -> Result<Self> {
         let lock = Some(Lock::take(repo.index_file(), None)?);
-        let index = Self { lock, ..Self::open(repo)? };
-        if index.file.is_sparse() {
-            return Err(Error::refused("a sparse index is not supported")
-                .with_hint("run: git sparse-checkout reapply --no-sparse-index"));
+        Ok(Self { lock, ..Self::open(repo)? })
+    }
+
+    /// A sparse index has one entry for each folder outside the checkout. This puts the folder's files in its place.
+    ///
+    /// The index is then written in full, and Git makes it sparse again.
+    fn expand(&mut self) -> Result<()> {
+        let mut state = gix_index::State::new(self.repo.hash().to_gix());
+        state.set_timestamp(self.file.timestamp());
+        let full = gix_index::File::from_state(state, self.file.path());
+        let sparse: gix_index::File = std::mem::replace(&mut self.file, full);
+        for entry in sparse.entries() {
+            let path = entry.path(&sparse);
+            if !entry.mode.is_sparse() {
+                self.file.dangerously_push_entry(entry.stat, entry.id, entry.flags, entry.mode, path);
+                continue;
+            }
+            for file in TreeDiff::new(self.repo.store(), None).changes(None, self.entry_of(entry).id)? {
+                let Some(inner) = file.new else { continue };
+                // The path of a folder's entry ends in a slash.
+                let inner_path: Vec<u8> = [path.as_bytes(), &file.path].concat();
+                self.push(&inner_path, inner, None, Flags::SKIP_WORKTREE | Flags::EXTENDED);
+            }
         }
-        Ok(index)
+        self.file.sort_entries();
+        Ok(())
     }
 
     /// An empty index that will be written to `path`.
@@ -87,6 +112,13 @@ impl<'r> Index<'r> {
     /// Whether a sparse checkout leaves the file out.
     pub(super) fn skips(&self, path: &[u8]) -> bool {
         self.raw(path).is_some_and(|entry| entry.flags.contains(Flags::SKIP_WORKTREE))
+    }
+
+    /// Lets the next checkout write a file that a sparse checkout leaves out.
+    pub fn stop_skipping(&mut self, path: &[u8]) {
+        if let Some(entry) = self.file.entry_mut_by_path_and_stage(path.as_bstr(), Stage::Unconflicted) {
+            entry.flags.remove(Flags::SKIP_WORKTREE);
+        }
     }
 
     pub fn paths_inside(&self, folder: &[u8]) -> impl Iterator<Item = &[u8]> {

@@ -107,6 +107,14 @@ impl<'r> WorkTree<'r> {
         self.filters.to_stored(&mut self.pipeline.borrow_mut(), path, &file, had_crlf)
     }
 
+    /// What `stored` becomes if it is checked out and added again, under today's attributes.
+    pub fn renormalize(&self, path: &[u8], stored: &[u8]) -> Result<Vec<u8>> {
+        let mut pipeline = self.pipeline.borrow_mut();
+        let mut file: Vec<u8> = Vec::new();
+        self.filters.write(&mut pipeline, path, stored, &mut file)?;
+        self.filters.to_stored(&mut pipeline, path, &file, false)
+    }
+
     fn read_raw(&self, path: &[u8], mode: Mode) -> Result<Vec<u8>> {
         let place = self.top.place(path);
         match mode {

@@ -7,15 +7,32 @@ use crate::error::{Error, Result};
 use crate::repo::Config;
 
 /// For the `diff` attribute's built-in values, in the form of `diff.NAME.xfuncname`.
-const LANGUAGES: [(&str, &str); 16] = [
-    ("bash", r"^\s*((?:function\s+\w+\s*(?:\(\s*\))?|[A-Za-z_]\w*\s*\(\s*\))\s*(?:\{|\(\(?|\[\[))"),
+const LANGUAGES: [(&str, &str); 28] = [
+    (
+        "ada",
+        "!(?i)^(?:.*\\s)?(?:is\\s+new|renames|is\\s+separate)(?:\\s.*)?$\n!(?i)^\\s*with\\s\n\
+         (?i)^\\s*((?:procedure|function|package|protected|task)\\s.*)",
+    ),
+    ("bash", r"^\s*((?:function\s+[A-Za-z_]\w*(?:\s*\(\s*\)|\s)|[A-Za-z_]\w*\s*\(\s*\)).*)"),
     ("bibtex", r"(@[A-Za-z]+\s*\{?.*)"),
     ("cpp", "!^\\s*[A-Za-z_]\\w*:\\s*(?:$|//|/\\*)\n^(?:::\\s*)?[A-Za-z_].*"),
+    (
+        "csharp",
+        "!(?:^|\\s)(?:do|while|for|foreach|if|else|new|default|return|switch|case|throw|catch|using|lock|fixed)(?:[\\s(]|$)\n\
+         ^\\s*((?:[\\w@.\\[\\]]+(?:<[\\w@.,<>\\[\\]\\s]+>)?\\s+)+[\\w@.\\[\\]]+(?:<[\\w@.,<>\\[\\]\\s]+>)?(?:\\s*\\([^;]*|[^;=:,()]*))$",
+    ),
     ("css", "![:;]\\s*$\n^[:\\[@.#]?\\w.*"),
     ("dts", "![;=]\n^\\s*((?:/\\s*\\{|&?[A-Za-z_]).*)"),
     ("elixir", r"^\s*((?:def(?:macro|module|impl|protocol|p)?|test)\s.*)"),
+    (
+        "fortran",
+        "!(?i)^(?:[C*]|\\s*!)\n!(?i)^\\s*MODULE\\s+PROCEDURE\\s\n\
+         (?i)^\\s*((?:END\\s+)?(?:PROGRAM|MODULE|BLOCK\\s+DATA|(?:[^!'\"\\s]+\\s+)*(?:SUBROUTINE|FUNCTION))\\s+[A-Z].*)",
+    ),
+    ("fountain", r"(?i)^(?:\.[^.]|(?:int|ext|est|int\.?/ext|i/e)[. ]).*"),
     ("golang", "^\\s*(func.*)\n^\\s*(type\\s.*(?:struct|interface)\\s*\\{?)"),
     ("html", r"^\s*(<[Hh][1-6](?:\s.*)?>.*)"),
+    ("ini", r"^\s*\[[^\]]+\]"),
     (
         "java",
         "!^\\s*(?:catch|do|for|if|instanceof|new|return|switch|throw|while)\n\
@@ -24,6 +41,17 @@ const LANGUAGES: [(&str, &str); 16] = [
     ),
     ("kotlin", r"^\s*((?:[a-z]+\s+)*(?:fun|class|interface).*)"),
     ("markdown", r"^ {0,3}#{1,6}\s.*"),
+    ("matlab", r"^\s*(?:classdef|function)\s.*|^(?:%%%?|##)\s.*"),
+    (
+        "objc",
+        "!^\\s*(?:do|for|if|else|return|switch|while)\n^\\s*([-+]\\s*\\(\\s*[A-Za-z_][\\w*\\s]*\\)\\s*[A-Za-z_].*)\n\
+         ^\\s*((?:[A-Za-z_]\\w*\\s+)+[A-Za-z_]\\w*\\s*\\([^;]*)$\n^@(?:implementation|interface|protocol)\\s.*",
+    ),
+    (
+        "pascal",
+        "^(?:(?:class\\s+)?(?:procedure|function)|constructor|destructor|interface|implementation|initialization|finalization).*\n\
+         ^.*=\\s*(?:class|record).*",
+    ),
     (
         "perl",
         "^package .*\n^sub [\\w':]+\\s*(?:\\([^)]*\\)\\s*)?(?::[^;#]*)?(?:\\{\\s*)?(?:#.*)?$\n\
@@ -35,11 +63,21 @@ const LANGUAGES: [(&str, &str); 16] = [
          ^\\s*((?:(?:(?:final|abstract)\\s+)?class|enum|interface|trait).*)",
     ),
     ("python", r"^\s*((?:class|(?:async\s+)?def)\s.*)"),
+    ("r", r"^\s*([A-Za-z][\w.]*\s*(?:<-|=)\s*function.*)"),
     ("ruby", r"^\s*((?:class|module|def)\s.*)"),
     (
         "rust",
         r#"^\s*((?:pub(?:\([^)]+\))?\s+)?(?:(?:async|const|unsafe|extern\s+"[^"]+")\s+)?(?:struct|enum|union|mod|trait|fn|impl|macro_rules!)[<\s][^;]*)$"#,
     ),
+    (
+        "scheme",
+        "^\\(.*\n^\\s*(\\((?:define|def(?:struct|syntax|class|method|rules|record|proto|alias)?|library|module|struct|class)[-*/\\s].*)\n^ {1,2}(\\([Dd][Ee][Ff].*)",
+    ),
+    (
+        "swift",
+        r"^\s*((?:@\w+(?:\([^()]*\))?\s+)*(?:[a-z]+(?:\([a-z]+\))?\s+)*(?:func|init|deinit|subscript|class|struct|enum|protocol|extension|actor)[\s(<?!{].*)",
+    ),
+    ("tex", r"^\\(?:(?:sub)*section|chapter|part)\*?\{.*"),
 ];
 
 /// By default, any line that starts with a letter, `_` or `$`.

@@ -34,7 +34,11 @@ pub fn tidy(message: &[u8]) -> Vec<u8> {
 
 /// The `Key` of `Key: value`.
 pub fn trailer_key(line: &[u8]) -> Option<&[u8]> {
-    let key = line.split_once_str(":")?.0.trim_ascii_end();
+    key_before(line, b":")
+}
+
+fn key_before<'a>(line: &'a [u8], separators: &[u8]) -> Option<&'a [u8]> {
+    let key = line[..line.find_byteset(separators)?].trim_ascii_end();
     (!key.is_empty() && key.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'-')).then_some(key)
 }
 
@@ -51,27 +55,46 @@ pub enum Unless {
 
 /// Knows a block of trailers as `git interpret-trailers` does.
 pub struct Trailers {
+    /// The aliases and keys of `trailer.ALIAS.key`.
     configured: Vec<BString>,
+    separators: BString,
+    comment_start: BString,
 }
 
 impl Trailers {
     pub fn new(config: &Config) -> Self {
-        Self { configured: config.names_in("trailer").into_iter().collect() }
+        let mut configured: Vec<BString> = Vec::new();
+        for alias in config.names_in("trailer") {
+            configured.extend(config.strings_in("trailer", &alias, "key"));
+            configured.push(alias);
+        }
+        let comment_start: BString = match config.string("core.commentString").or(config.string("core.commentChar")) {
+            Some(start) if !start.is_empty() && !start.eq_ignore_ascii_case(b"auto") => start,
+            _ => "#".into(),
+        };
+        let separators: BString = config.string("trailer.separators").unwrap_or_else(|| ":".into());
+        Self { configured, separators, comment_start }
     }
 
     /// The last paragraph, if it is all trailers, or a quarter trailers with a well-known one among them.
     fn block<'a>(&self, message: &'a [u8]) -> Option<Vec<&'a [u8]>> {
         let (_, paragraph) = message.rsplit_once_str("\n\n")?;
-        let lines: Vec<&[u8]> = trimmed_lines(paragraph).filter(|line| !line.starts_with(b"#")).collect();
+        let lines: Vec<&[u8]> =
+            trimmed_lines(paragraph).filter(|line| !line.starts_with(&self.comment_start)).collect();
         let is_gits = |line: &[u8]| line.starts_with(SIGN_OFF) || line.starts_with(b"(cherry picked from commit ");
-        let is_configured = |key: &[u8]| self.configured.iter().any(|name| name.eq_ignore_ascii_case(key));
+        let is_configured = |key: &[u8]| {
+            let start_matches =
+                |name: &BString| name.get(..key.len()).is_some_and(|start| start.eq_ignore_ascii_case(key));
+            self.configured.iter().any(start_matches)
+        };
         let (mut trailers, mut others, mut has_known, mut in_trailer) = (0, 0, false, false);
         for &line in &lines {
             let continues = line.starts_with(b" ") || line.starts_with(b"\t");
-            in_trailer = if continues { in_trailer } else { is_gits(line) || trailer_key(line).is_some() };
+            in_trailer =
+                if continues { in_trailer } else { is_gits(line) || key_before(line, &self.separators).is_some() };
             trailers += usize::from(in_trailer && !continues);
             others += usize::from(!in_trailer);
-            has_known |= is_gits(line) || trailer_key(line).is_some_and(is_configured);
+            has_known |= is_gits(line) || key_before(line, &self.separators).is_some_and(is_configured);
         }
         (trailers > 0 && (others == 0 || has_known && trailers * 3 >= others)).then_some(lines)
     }

@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::sync::Arc;
 
+use bstr::ByteSlice;
 use git_ferry_core::diff::{Change, Hunk, LineDiff};
 use git_ferry_core::object::{Bytes, Entry};
 use git_ferry_core::patch::BinaryHunk;
@@ -79,7 +80,13 @@ impl FileDiff<'_> {
                     // The tab tells GNU patch where a name with spaces ends.
                     out.extend(marks.iter().chain(label).chain(label.contains(&b' ').then_some(&b'\t')).chain(b"\n"));
                 }
+                let start: usize = out.len();
                 self.hunks(lines).iter().for_each(|hunk| hunk.write(out));
+                if options.suppresses_blank_empty {
+                    for line in out.split_off(start).lines_with_terminator() {
+                        out.extend_from_slice(if line == b" \n" { b"\n" } else { line });
+                    }
+                }
             }
             None if options.has_binary => {
                 out.extend_from_slice(b"GIT binary patch\n");

@@ -20,7 +20,7 @@ use git_ferry_core::worktree::folders_above;
 use git_ferry_core::{AtPath, ObjectId, Result};
 
 pub use self::file::FileDiff;
-pub use self::options::{DiffOptions, FLAGS, Overview};
+pub use self::options::{DiffOptions, FLAGS, IgnoredSubmodules, Overview};
 pub use self::stat::FileStat;
 
 pub struct Differ<'a> {
@@ -90,11 +90,22 @@ impl<'a> Differ<'a> {
         Ok(patch)
     }
 
+    /// Whether the options keep a change to a submodule out of the patch.
+    pub fn omits_submodule(&self, old: Option<ObjectId>, new: ObjectId) -> Result<bool> {
+        if self.options.ignored_submodules == IgnoredSubmodules::None {
+            return Ok(false);
+        }
+        Ok(TreeDiff::new(self.history.store(), self.paths).changes(old, new)?.iter().any(is_submodule))
+    }
+
     fn changes(&self, old: Option<ObjectId>, new: ObjectId) -> Result<Vec<Change>> {
         let (store, options) = (self.history.store(), &self.options);
         let mut diff = TreeDiff::new(store, self.paths);
         let mut changes = diff.changes(old, new)?;
         changes.retain(|change| change.path.starts_with(&options.relative_to));
+        if options.ignored_submodules == IgnoredSubmodules::All {
+            changes.retain(|change| !is_submodule(change));
+        }
         if let Some(mut renames) = options.renames {
             let unchanged = old.filter(|_| renames.copies == Copies::FromAll).map(|old| diff.changes(None, old));
             let mut unchanged = unchanged.transpose()?.unwrap_or_default();
@@ -120,9 +131,10 @@ impl<'a> Differ<'a> {
         let driver = self.driver(full_paths[0], change.old.or(change.new))?;
         let new_driver =
             if change.origin.is_some() { self.driver(full_paths[1], change.new)? } else { Arc::clone(&driver) };
+        let looks_binary = |content: &[u8]| content.len() as u64 > self.options.largest_text || is_binary(content);
         let is_binary = [(&driver, &old), (&new_driver, &new)]
             .iter()
-            .any(|(driver, content)| driver.is_binary.unwrap_or_else(|| is_binary(content)));
+            .any(|(driver, content)| driver.is_binary.unwrap_or_else(|| looks_binary(content)));
         let paths = full_paths.map(|path| &path[self.options.relative_to.len()..]);
         Ok(FileDiff { differ: self, change, paths, contents: [old, new], is_binary, driver })
     }
@@ -155,4 +167,9 @@ impl<'a> Differ<'a> {
         let driver = Arc::new(Driver { headings: Headings::of_driver(config, &name)?, is_binary });
         Ok(Arc::clone(drivers.entry(name).or_insert(driver)))
     }
+}
+
+/// Whether the path is a submodule on every side on which it exists.
+fn is_submodule(change: &Change) -> bool {
+    [change.old, change.new].iter().flatten().all(|entry| entry.mode == Mode::SUBMODULE)
 }

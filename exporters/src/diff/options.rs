@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use bstr::{BString, ByteSlice};
 use git_ferry_core::diff::{Algorithm, Copies, HunkStyle, Renames};
 use git_ferry_core::drop_in::{Flag, Given};
-use git_ferry_core::{Error, Repository, Result};
+use git_ferry_core::{Config, Error, Repository, Result};
 
 pub const FLAGS: &[Flag] = &[
     Flag("-U, --unified[=N]", "Show N lines of context [default: 3]"),
@@ -31,6 +31,7 @@ pub const FLAGS: &[Flag] = &[
     Flag("--no-prefix", "Write neither a/ nor b/"),
     Flag("--default-prefix", "Write a/ and b/, whatever is configured"),
     Flag("--[no-]relative[=FOLDER]", "Show only what is in the current or this folder, and from there"),
+    Flag("--ignore-submodules[=WHEN]", "Leave out the changes to submodules, if WHEN is all"),
     Flag("-O=FILE", "Order the files by the patterns in FILE"),
     Flag("--stat[=WIDTH,NAMES,COUNT]", "Write a diffstat, of this width"),
     Flag("--stat-width=N", "The width of the diffstat"),
@@ -46,6 +47,9 @@ pub const FLAGS: &[Flag] = &[
     Flag("--no-ext-diff", "Has no effect: no external diff is run"),
     Flag("--no-textconv", "Has no effect: a patch shows stored content"),
 ];
+
+/// The default of `core.bigFileThreshold`.
+const BIG_FILE_THRESHOLD: u64 = 512 << 20;
 
 /// Zero means no limit of its own.
 #[derive(Clone, Copy, Debug, Default)]
@@ -69,6 +73,24 @@ impl Overview {
     pub const USUAL: Self = Self { numbers: false, stat: true, totals: false, summary: true };
 }
 
+/// Which changes to submodules a patch leaves out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum IgnoredSubmodules {
+    None,
+    All,
+}
+
+impl IgnoredSubmodules {
+    /// A submodule is dirty only in a work tree, so between commits those values leave out nothing.
+    pub fn named(name: &[u8]) -> Option<Self> {
+        match name {
+            b"all" => Some(Self::All),
+            b"none" | b"untracked" | b"dirty" => Some(Self::None),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone)]
 pub struct DiffOptions {
     pub style: HunkStyle,
@@ -88,6 +110,11 @@ pub struct DiffOptions {
     /// `None` until a flag chooses.
     pub overview: Option<Overview>,
     pub stat_size: StatSize,
+    pub ignored_submodules: IgnoredSubmodules,
+    /// An empty line of context gets no space before it.
+    pub suppresses_blank_empty: bool,
+    /// A larger file counts as binary, unless its attributes say otherwise.
+    pub largest_text: u64,
 }
 
 impl DiffOptions {
@@ -113,8 +140,33 @@ impl DiffOptions {
             rename_limit: config.count("diff.renameLimit")?.unwrap_or(1000),
             relative_to: if is_relative { current_folder(repo) } else { BString::default() },
             order_file: config.path("diff.orderFile").map(|file| top.join(file)),
+            prefixes: [
+                config.string("diff.srcPrefix").unwrap_or_else(|| "a/".into()),
+                config.string("diff.dstPrefix").unwrap_or_else(|| "b/".into()),
+            ],
+            suppresses_blank_empty: config.boolean("diff.suppressBlankEmpty")? == Some(true),
+            largest_text: config.count("core.bigFileThreshold")?.unwrap_or(BIG_FILE_THRESHOLD),
             ..Self::plain()
         })
+    }
+
+    /// Takes the lines of context from `GIT_DIFF_OPTS`, which outranks the flags.
+    pub fn read_environment(&mut self) {
+        let option: String = std::env::var("GIT_DIFF_OPTS").unwrap_or_default();
+        let lines: Option<&str> = option.strip_prefix("--unified=").or(option.strip_prefix("-u"));
+        if let Some(Ok(lines)) = lines.map(str::parse) {
+            self.style.context = lines;
+        }
+    }
+
+    /// Takes `diff.ignoreSubmodules`.
+    pub fn read_ignored_submodules(&mut self, config: &Config) -> Result<()> {
+        const KEY: &str = "diff.ignoreSubmodules";
+        if let Some(name) = config.string(KEY) {
+            let unknown = || config.bad_value(KEY, "none, untracked, dirty or all");
+            self.ignored_submodules = IgnoredSubmodules::named(&name).ok_or_else(unknown)?;
+        }
+        Ok(())
     }
 
     /// What `git diff-tree -p` does, whatever is configured.
@@ -135,6 +187,9 @@ impl DiffOptions {
             order_file: None,
             overview: None,
             stat_size: StatSize::default(),
+            ignored_submodules: IgnoredSubmodules::None,
+            suppresses_blank_empty: false,
+            largest_text: BIG_FILE_THRESHOLD,
         }
     }
 
@@ -166,6 +221,10 @@ impl DiffOptions {
                     None if flag.is_on => current_folder(repo),
                     None => BString::default(),
                 };
+            }
+            "ignore-submodules" => {
+                let when: &[u8] = if flag.value.is_some() { flag.text() } else { b"all" };
+                self.ignored_submodules = IgnoredSubmodules::named(when).ok_or_else(|| flag.bad_value())?;
             }
             "O" => self.order_file = flag.path(),
             "unified" | "no-color" | "no-ext-diff" | "no-textconv" => {}

@@ -32,6 +32,9 @@ fn run(open: &OpenOptions, parsed: Parsed, console: &mut Console<'_>) -> Result<
         _ => return Err(Error::usage("request-pull takes a start, a URL and perhaps an end")),
     };
     let repo = Repository::discover(open)?;
+    if !parsed.flags.is_empty() {
+        check_patch_settings(repo.config())?;
+    }
     let history = History::shown(&repo)?;
     let (local, remote) = end.split_once_str(":").unwrap_or((end, end));
     let local = if local.is_empty() { b"HEAD" } else { local };
@@ -88,12 +91,41 @@ fn summarise(
     let commits: Vec<ObjectId> =
         Walk::new(history, &selection, |_| true)?.steps(|_| false)?.iter().map(|it| it.id).collect();
     shortlog::write(history, &commits, UTF_8, Layout::Plain, out)?;
-    let options = DiffOptions { renames: Renames::new(Copies::None, ""), ..DiffOptions::configured(history.repo())? };
-    let differ = Differ::new(history, options, None)?;
+    let differ = Differ::new(history, diff_options(history.repo())?, None)?;
     let patch = differ.patch((Some(history.tree_of(fork)?), history.tree_of(head)?))?;
     patch.write_overview(Overview::USUAL, differ.options.stat_size, WIDTH, out);
     out.extend(b"\n".iter().chain(&patch.text).filter(|_| has_patch && !patch.text.is_empty()));
     Ok(())
+}
+
+/// `git request-pull` runs `git diff -M`, which heeds more settings than `format-patch` does.
+fn diff_options(repo: &Repository) -> Result<DiffOptions> {
+    let config: &Config = repo.config();
+    let mut options = DiffOptions { renames: Renames::new(Copies::None, ""), ..DiffOptions::configured(repo)? };
+    options.read_environment();
+    options.read_ignored_submodules(config)?;
+    options.stat_size.name_width = config.count("diff.statNameWidth")?.unwrap_or(0) as usize;
+    options.stat_size.graph_width = config.count("diff.statGraphWidth")?.unwrap_or(0) as usize;
+    if config.boolean("diff.noPrefix")? == Some(true) {
+        options.prefixes = Default::default();
+    } else if config.boolean("diff.mnemonicPrefix")? == Some(true) {
+        // Two commits have no letters of their own.
+        options.prefixes = DiffOptions::plain().prefixes;
+    }
+    Ok(options)
+}
+
+/// Refuses the settings with which Git would have the patch shown by other means.
+fn check_patch_settings(config: &Config) -> Result<()> {
+    let name: &str = if std::env::var_os("GIT_EXTERNAL_DIFF").is_some() {
+        "GIT_EXTERNAL_DIFF"
+    } else if config.string("diff.external").is_some_and(|program| !program.is_empty()) {
+        "diff.external"
+    } else {
+        return Ok(());
+    };
+    Err(Error::refused(format!("{name} is not supported: request-pull -p runs no other diff program"))
+        .with_hint("unset it for this command, or leave out -p"))
 }
 
 /// A remote's URL, or `place` itself, after `url.*.insteadOf`.

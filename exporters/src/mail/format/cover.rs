@@ -16,7 +16,6 @@ use super::range::{commits_of, tip};
 use super::{Mail, STAT_WIDTH, Series};
 use crate::diff::{DiffOptions, Differ, Overview};
 use crate::mail::range_diff::RangeDiff;
-use crate::shortlog::{self, Layout};
 
 pub const UNTITLED: &str = "*** SUBJECT HERE ***";
 const UNWRITTEN: &str = "*** BLURB HERE ***\n";
@@ -34,7 +33,7 @@ impl Series<'_> {
             body = mbox::escape(&body);
         }
         body.push(b'\n');
-        shortlog::write(history, &self.range.commits, &options.charset, Layout::Mail, &mut body)?;
+        options.commit_list()?.write(history, &self.range.commits, &options.charset, &mut body)?;
         if let Some(origin) = self.range.origin {
             let patch = self.differ.patch((Some(history.tree_of(origin)?), history.tree_of(self.head())?))?;
             patch.write_overview(Overview::USUAL, options.diff.stat_size, STAT_WIDTH, &mut body);

@@ -119,7 +119,7 @@ impl Series<'_> {
 }
 
 /// Words of letters, digits, single dots and `_`, joined by dashes.
-fn slug(text: &[u8]) -> String {
+pub(super) fn slug(text: &[u8]) -> String {
     let words =
         text.split(|byte| !byte.is_ascii_alphanumeric() && !b"._".contains(byte)).filter(|word| !word.is_empty());
     let mut joined = bstr::join("-", words);

@@ -47,6 +47,11 @@ impl Series<'_> {
         if self.has_odd_folder(trees)? {
             warnings.push(format!("{id:.12}: a patch cannot hold its empty or oddly stored folder; {BUNDLE_HINT}"));
         }
+        if self.differ.omits_submodule(trees.0, trees.1)? {
+            warnings.push(format!(
+                "{id:.12}: its change to a submodule is left out, as diff.ignoreSubmodules or --ignore-submodules asks"
+            ));
+        }
         let first_line = letter.commit.message.lines().find(|line| !trim_end(line).is_empty());
         let file_name = self.file_name(Some(position), first_line.unwrap_or_default());
 

@@ -1,5 +1,6 @@
 //! `format-patch`: commits as mail.
 
+mod commit_list;
 mod cover;
 mod heading;
 mod letter;

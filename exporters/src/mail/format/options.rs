@@ -7,8 +7,9 @@ use git_ferry_core::drop_in::{Flag, Given};
 use git_ferry_core::person::Person;
 use git_ferry_core::{AtPath, Config, Error, Repository, Result, excerpt};
 
+use super::commit_list::CommitList;
 use crate::commit_text::UTF_8;
-use crate::diff::DiffOptions;
+use crate::diff::{DiffOptions, IgnoredSubmodules};
 use crate::mail::PRODUCT;
 
 pub const FLAGS: &[Flag] = &[
@@ -47,6 +48,7 @@ pub const FLAGS: &[Flag] = &[
     Flag("--[no-]signature=TEXT", "What follows `-- `"),
     Flag("--signature-file=FILE", "The same, from a file"),
     Flag("--[no-]cover-letter", "Write a cover letter too"),
+    Flag("--commit-list-format=FORMAT", "How it lists the commits: shortlog, modern or log:FORMAT"),
     Flag("--cover-from-description=MODE", "How the branch's description fills it: message, subject, auto or none"),
     Flag("--description-file=FILE", "In place of the branch's description"),
     Flag("--[no-]notes[=REF]", "Put notes below the `---` line"),
@@ -120,6 +122,8 @@ pub struct Options {
     /// `None`: if there is a comparison to show with several patches.
     pub has_cover: Option<bool>,
     pub has_cover_if_several: bool,
+    /// As it was given: only a cover letter needs it to be valid.
+    commit_list_format: BString,
     pub description: Description,
     pub description_file: Option<PathBuf>,
     /// `None` stands for the default ref.
@@ -151,6 +155,9 @@ impl Options {
                 conflict("--subject-prefix/--rfc", "-k")
             }
             () if options.is_exact && options.signs_off => conflict("--exact", "--signoff"),
+            () if options.is_exact && options.diff.ignored_submodules == IgnoredSubmodules::All => {
+                conflict("--exact", "--ignore-submodules")
+            }
             () if options.creation_factor.is_some() && options.range_diff.is_none() => {
                 Err(Error::invalid("the option '--creation-factor' requires '--range-diff'"))
             }
@@ -170,15 +177,24 @@ impl Options {
             (.., Some(file)) => std::fs::read(&file).at_path(&file)?.into(),
             _ => PRODUCT.into(),
         };
+        if is_on("commit-list-format") {
+            options.has_cover = Some(last("cover-letter").is_none_or(|flag| flag.is_on));
+        }
+        options.diff.read_environment();
         options.is_mboxrd |=
             matches!(options.destination, Destination::Stdout) && config.boolean("format.mboxrd")? == Some(true);
         Ok(options)
+    }
+
+    pub fn commit_list(&self) -> Result<CommitList> {
+        CommitList::parse(&self.commit_list_format)
     }
 
     fn configured(repo: &Repository) -> Result<Self> {
         let config = repo.config();
         let is_on = |key: &str| Ok::<_, Error>(config.boolean(key)? == Some(true));
         let mut diff = DiffOptions { has_binary: true, ..DiffOptions::configured(repo)? };
+        diff.read_ignored_submodules(config)?;
         if is_on("format.noprefix")? {
             diff.prefixes = Default::default();
         }
@@ -224,6 +240,7 @@ impl Options {
             description: description(
                 &config.string("format.coverFromDescription").unwrap_or_else(|| "default".into()),
             )?,
+            commit_list_format: config.string("format.commitListFormat").unwrap_or_else(|| "shortlog".into()),
             description_file: None,
             notes: Vec::new(),
             base: switch_or(config, "format.useAutoBase", "whenAble")?
@@ -284,6 +301,7 @@ impl Options {
             "from" => self.sender = None,
             "force-in-body-from" => self.always_names_author = is_on,
             "encode-email-headers" => self.encodes_headers = is_on,
+            "encoding" if flag.text() == b"none" => self.charset = UTF_8.into(),
             "encoding" => self.charset = flag.text().into(),
             "thread" if is_on => self.threading = Some(threading(flag.text()).ok_or_else(|| flag.bad_value())?),
             "thread" => self.threading = None,
@@ -294,6 +312,7 @@ impl Options {
                     is_on.then_some((boundary, if flag.name == "inline" { "inline" } else { "attachment" }));
             }
             "cover-letter" => self.has_cover = Some(is_on),
+            "commit-list-format" => self.commit_list_format = flag.text().into(),
             "cover-from-description" => self.description = description(flag.text())?,
             "description-file" => self.description_file = flag.path(),
             "notes" if is_on => self.notes.push(value),

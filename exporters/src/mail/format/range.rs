@@ -11,7 +11,7 @@ use crate::diff::{DiffOptions, Differ};
 
 pub struct Range {
     pub selection: Selection,
-    /// Oldest first.
+    /// Oldest first, unless `--reverse` is given.
     pub commits: Vec<ObjectId>,
     /// The merges that were passed over.
     pub merges: Vec<ObjectId>,
@@ -50,8 +50,13 @@ impl Range {
         outside.retain(|id| !inside.contains(id));
         let ends: Vec<&Tip> = selection.tips.iter().filter(|tip| !tip.is_excluded).collect();
         let end = if let [only] = ends[..] { history.ref_named(&only.name)? } else { None };
+        let mut commits: Vec<ObjectId> = steps.iter().map(|step| step.id).filter(|id| !upstream.contains(id)).collect();
+        // Each --reverse undoes the one before.
+        for _ in arguments.iter().take_while(|word| *word != "--").filter(|word| *word == "--reverse") {
+            commits.reverse();
+        }
         Ok(Self {
-            commits: steps.iter().map(|step| step.id).filter(|id| !upstream.contains(id)).collect(),
+            commits,
             merges,
             origin: outside.iter().next().copied().filter(|_| outside.len() == 1),
             branch: end.and_then(|name| name.strip_prefix(b"refs/heads/").map(BString::from)),

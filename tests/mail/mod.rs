@@ -3,11 +3,14 @@
 mod apply;
 mod format;
 mod other_diffs;
+mod quilt;
 mod repair;
 mod request_pull;
 mod round_trip;
 mod saved;
 mod send;
+mod settings;
+mod sparse;
 mod stopping;
 mod threads;
 mod three_way;

@@ -41,7 +41,91 @@ fn gnu_diff() {
     let place = Place::new().with("TZ", "America/St_Johns");
     ["old", "new"].iter().for_each(|name| fill(&place.at(name)));
     change(&place.at("new"));
-    assert_applies(&place, "", &place.tool("diff", "-ruN old new", "").stdout, |_| {});
+    for format in ["-u", "-c", "-C0", "-cT --suppress-blank-empty"] {
+        assert_applies(&place, "", &place.tool("diff", &format!("-rN {format} old new"), "").stdout, |_| {});
+    }
+}
+
+#[test]
+fn context_and_normal_diffs_of_random_edits() {
+    for seed in crate::support::seeds(2) {
+        let place = Place::new();
+        for file in 0..20u64 {
+            let text = |side: u64| -> String {
+                let dice = |line: u64| (seed * 64 + file * 2 + side + 1).wrapping_mul(line * line + 7919) % 13;
+                let line = |number: u64| match dice(number) {
+                    0 => String::new(),
+                    1 => format!("{number}\n\n! {side}\n"),
+                    _ => format!("{number}\n"),
+                };
+                (0..file * 2).map(line).collect::<String>() + ["", "end", "end\n"][((file + side) % 3) as usize]
+            };
+            place.write(&format!("old/{file}"), text(0));
+            place.write(&format!("new/{file}"), text(1));
+        }
+        for format in ["-c", "-C1", "-C0", "--normal"] {
+            let patch = place.tool("diff", &format!("-r {format} old new"), "").stdout;
+            place.tool("cp", &format!("-r old copy{format}"), "").ok();
+            place.at(&format!("copy{format}")).ferry_with("apply", &patch).ok();
+            place.tool("diff", &format!("-r new copy{format}"), "").ok();
+        }
+    }
+}
+
+#[test]
+fn nothing_is_left_out_without_a_word() {
+    let place = Place::new();
+    let applied = "--- a/file\n+++ b/file\n@@ -1 +1 @@\n-a\n+b\n";
+    for (rest, warning) in [
+        ("-uncounted\n", "line 6 is beyond the counts of its hunk"),
+        (" context\n+uncounted\n", "line 7 is beyond the counts of its hunk"),
+        ("diff --cc other\n@@@ -1 -1 +1 @@@\n", "line 6: the combined diff"),
+        ("@@ @@\n-x\n", "line 6: this part has no valid header"),
+        ("text\n1c1\n< x\n---\n> y\n", "line 7: this diff names no file"),
+        ("diff -e a/other b/other\n1c\ny\n.\n", "line 7: a script for ed"),
+        ("diff --git a/other b/other\n", "line 6: no change follows"),
+        ("Symbolic links a/l and b/l differ\n", "line 6: the patch does not carry"),
+        ("=== renamed file 'x' => 'y'\n", "line 6: the patch does not carry"),
+    ] {
+        place.write("file", "a\n");
+        let said: String = place.ferry_with("apply", format!("{applied}{rest}")).ok().stderr;
+        assert!(said.contains(warning), "{said}");
+        assert_eq!(place.read("file"), b"b\n");
+    }
+}
+
+#[test]
+#[ignore = "needs Subversion"]
+fn svn_diff_in_gits_format() {
+    let place = Place::new();
+    place.tool("svnadmin", "create store", "").ok();
+    place.tool("svn", &format!("checkout file://{}/store copy", place.path.display()), "").ok();
+    let copy = place.at("copy");
+    let shell = |script: &str| drop(with_programs(&copy).run("sh", &["-ec", script], b"").ok());
+    shell(
+        r"mkdir dir; seq 9 >dir/inner; seq 5 >moved; seq 4 >model; echo x >tool; echo r >replaced; : >empty
+        printf '\0a' >binary; printf '\0b' >binary-gone; printf '\0c' >binary-moved; ln -s model link
+        svn add *; svn commit -m start; svn update; svn export . ../repo",
+    );
+    shell(
+        r"svn mv moved arrived; echo 6 >>arrived; svn cp model replica; echo 5 >>model; svn mv dir other-dir
+        svn mv binary-moved binary-arrived; printf '\0d' >binary; svn rm binary-gone empty replaced; ln -sfn tool link
+        printf '\0e' >binary-new; : >empty-new; echo s >replaced; ln -s tool link-new; mkdir folder
+        svn add binary-new empty-new replaced link-new folder; svn propset svn:executable on tool binary
+        svn propset svn:ignore x . folder; svn propset note x model; svn export . ../expected; rmdir ../expected/folder",
+    );
+    let patch: Vec<u8> = copy.tool("svn", "diff --git", "").bytes();
+    let repo = place.init("repo");
+    let expected = place.init("expected");
+    commit_files(&repo, "start", &[]);
+    commit_files(&expected, "changed", &[]);
+
+    repo.write("binary", "\0other");
+    repo.ferry_with("apply", &patch).fails(1, "made from other content");
+    repo.git("checkout .").ok();
+    let said: String = repo.ferry_with("apply --index", &patch).ok().stderr;
+    assert_eq!(repo.git("ls-files -s").text(), expected.git("ls-files -s").text());
+    assert!(said.contains("svn:ignore of 'folder' is not applied"), "{said}");
 }
 
 #[test]
@@ -78,7 +162,9 @@ fn cvs_diff() {
     let copy = place.at("module");
     change(&copy);
     ["add sub/new", "remove sub/gone"].iter().for_each(|command| drop(copy.tool("cvs", command, "").ok()));
-    assert_applies(&place, "", &copy.tool("cvs", "-q diff -uN", "").stdout, |_| {});
+    for command in ["-q diff -uN", "-q diff -cN"] {
+        assert_applies(&place, "", &copy.tool("cvs", command, "").stdout, |_| {});
+    }
 }
 
 #[test]

@@ -178,3 +178,19 @@ fn a_run_that_fails_while_writing_files_is_finished_or_undone() {
         assert_eq!((repo.id("HEAD"), repo.git("status --porcelain").text()), (source.id(expected), String::new()));
     }
 }
+
+#[test]
+fn a_submodule_that_changes_keeps_the_empty_folders_of_its_repository() {
+    let place = Place::new();
+    let repo = place.init("repo");
+    let module = repo.init("module");
+    for message in ["first", "second"] {
+        commit_files(&module, message, &[]);
+        commit_files(&repo, message, &[]);
+    }
+    let mail: Vec<u8> = repo.git("format-patch -1 --stdout").bytes();
+    repo.git("reset -q --hard HEAD~").ok();
+    repo.ferry_with("am", mail).ok();
+    assert_eq!(repo.id("HEAD:module"), module.id("HEAD"));
+    assert!(module.has(".git/refs/tags"));
+}

@@ -7,11 +7,25 @@ use bstr::ByteSlice;
 use super::{Field, is_space, mbox, trim_end};
 
 /// Whether `git am` ends the message at this line.
-pub fn is_patch_start(line: &[u8]) -> bool {
+pub(super) fn is_patch_start(line: &[u8]) -> bool {
     match line {
         [b'-', b'-', b'-', b' ', next, ..] if !is_space(*next) => true,
         _ => is_rule(line) || line.starts_with(b"diff -") || line.starts_with(b"Index: "),
     }
+}
+
+/// Where the message ends: at the first such line, or at the `***` line above it if that opens a context diff.
+pub fn patch_start(text: &[u8]) -> usize {
+    let mut previous: &[u8] = b"";
+    for (at, line) in lines_from(text, 0) {
+        if is_patch_start(line) {
+            let is_context_diff: bool =
+                previous.starts_with(b"*** ") && text[at + line.len()..].starts_with(b"***************");
+            return if is_context_diff { at - previous.len() } else { at };
+        }
+        previous = line;
+    }
+    text.len()
 }
 
 pub(super) fn is_rule(line: &[u8]) -> bool {
@@ -89,7 +103,7 @@ pub(super) struct Layout {
 
 impl Layout {
     pub fn of(text: &[u8], reads_overrides: bool, cuts: bool) -> Self {
-        let end = lines_from(text, 0).find(|(_, line)| is_patch_start(line)).map_or(text.len(), |(at, _)| at);
+        let end: usize = patch_start(text);
         let scissors = lines_from(&text[..end], 0).filter(|(_, line)| cuts && is_scissors(line)).last();
         let top = scissors.map_or(0, |(at, line)| at + line.len());
         let (overrides, start) = match reads_overrides {

@@ -92,6 +92,8 @@ pub struct Info {
     pub has_uncut_scissors: bool,
     pub warnings: Vec<String>,
     carried_author: Option<Vec<u8>>,
+    /// A `From` that has no address. `git mailinfo` shows no author for it.
+    bare_name: Option<BString>,
 }
 
 impl Info {
@@ -101,6 +103,14 @@ impl Info {
         let subject = self.subject.iter().flat_map(|subject| subject.split_str("\n")).map(|line| ("Subject: ", line));
         let fields = author.chain(subject).chain(self.date.iter().map(|date| ("Date: ", &date[..])));
         bstr::concat(fields.flat_map(|(name, value)| [name.as_bytes(), value, b"\n"]).chain([&b"\n"[..]]))
+    }
+
+    /// Takes a `From` that is only a name for the author, with an empty address.
+    pub fn accept_author_without_address(&mut self) {
+        if let Some(name) = self.bare_name.take() {
+            self.warnings.push(format!("the author '{}' has no address, so it is left empty", excerpt(&name)));
+            self.author = Some(Person { name, email: BString::default() });
+        }
     }
 
     /// As a commit has it. Without a date in the mail, `now` is taken.
@@ -176,8 +186,10 @@ impl Reading {
     pub fn read(&self, mail: &[u8]) -> Result<Info> {
         let mail = mail.trim_ascii_start();
         let (headers, body) = Headers::split(mail);
-        if headers.0.iter().any(|field| (field.is("Subject") || field.is("From")) && field.raw.contains(&0)) {
-            return Err(Error::invalid("a NUL byte in 'Subject' or 'From' is not allowed"));
+        for name in ["Subject", "From"] {
+            if headers.0.iter().any(|field| field.is(name) && field.raw.contains(&0)) {
+                return Err(Error::invalid(format!("a NUL byte in '{name}' is not allowed")));
+            }
         }
         let mut info = Info::default();
         let text = self.text(mime::parts(&headers, body)?, &mut info.warnings);
@@ -275,8 +287,10 @@ impl Reading {
         if let Some(from) = overrides.from.or_else(|| sender::original_from(headers, &info.body)) {
             let Person { name, email } = parse_person(&from);
             let mut warnings = Vec::new();
-            let name = if email.is_empty() && !from.contains(&b'<') { BString::default() } else { name };
-            let name = single_spaced(&self.decode(&name, text.charset(), &mut warnings)?);
+            let mut name = single_spaced(&self.decode(&name, text.charset(), &mut warnings)?);
+            if email.is_empty() && !from.contains(&b'<') && !name.is_empty() {
+                info.bare_name = Some(std::mem::take(&mut name).into());
+            }
             let author = Person { name: if name.is_empty() { email.clone() } else { name.into() }, email };
             let carried = carried::read_author(headers, &author).map(|line| self.recode_carried(&line, text.charset()));
             (info.author, info.carried_author) = (Some(author), carried.transpose()?);

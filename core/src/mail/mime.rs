@@ -77,7 +77,11 @@ fn with_breaks(html: &str) -> String {
 }
 
 pub fn has_diff(text: &[u8]) -> bool {
-    text.starts_with(b"diff -") || ["\ndiff -", "\n@@ -"].iter().any(|start| text.contains_str(start))
+    let is_context_range =
+        |line: &[u8]| matches!(line, [b'*', b'*', b'*', b' ', b'0'..=b'9', .., b' ', b'*', b'*', b'*', b'*']);
+    text.starts_with(b"diff -")
+        || ["\ndiff -", "\n@@ -"].iter().any(|start| text.contains_str(start))
+        || text.contains_str("\n***************") && text.lines().any(is_context_range)
 }
 
 /// In the order of the mail. An enclosed mail is a leaf.

@@ -17,7 +17,7 @@ pub mod transfer;
 pub mod words;
 
 pub use self::address::{parse_person, split_addresses, write_person};
-pub use self::body::{is_patch_start, is_scissors};
+pub use self::body::{is_scissors, patch_start};
 pub use self::carried::{Original, write_author};
 pub use self::frame::Frame;
 pub use self::headers::{Field, Headers};

@@ -152,6 +152,8 @@ impl<'r> Branch<'r> {
                 (Index::locked(repo)?, Checkout::new(repo, repo.store(), Some(disk.tree), tree)?);
             checkout.check_clean(&index)?;
             record(Some(Landing { from: self.landed, to, trees: [disk.tree, tree] }))?;
+            // A conflict must be there to edit, even outside a sparse checkout.
+            conflicts.keys().for_each(|path| index.stop_skipping(path));
             check_out(checkout, &mut index, console)?;
             conflicts.iter().for_each(|(path, stages)| index.put(path, Staged::Conflict(*stages)));
             index.write(Some(&disk.work))?;

@@ -11,6 +11,7 @@ use git_ferry_core::{Config, Error, HashKind, ObjectId, Result, printable};
 
 use super::letter::Letter;
 use super::options::Options;
+use super::quilt;
 use super::state::State;
 
 const SCRIPT_VARIABLES: [&str; 3] = ["GIT_AUTHOR_NAME", "GIT_AUTHOR_EMAIL", "GIT_AUTHOR_DATE"];
@@ -37,6 +38,15 @@ impl Draft {
         }
         if options.ignores_date {
             info.date = None;
+        }
+        info.accept_author_without_address();
+        if letter.extras.quilt.is_some()
+            && let Some(written) = info.date.take()
+        {
+            info.date = quilt::usable_date(&written);
+            if info.date.is_none() {
+                info.warnings.push(format!("'{}' is not a date, so the commit is dated now", printable(&written)));
+            }
         }
         let mut draft = Self { author: info.author_line(Date::now()), info, message };
         options.signs_off.then(|| draft.sign_off(config)).transpose()?;

@@ -6,9 +6,11 @@ use bstr::ByteSlice;
 use git_ferry_core::date::Date;
 use git_ferry_core::mail::message::title_and_body;
 use git_ferry_core::mail::words::write_subject;
-use git_ferry_core::mail::{Field, Frame, is_patch_start, parse_person, trim_end};
+use git_ferry_core::mail::{Field, Frame, parse_person, patch_start, trim_end};
 use git_ferry_core::text::Encoding;
 use git_ferry_core::{Error, Result, excerpt};
+
+use super::quilt;
 
 pub const HG_START: &[u8] = b"# HG changeset patch";
 
@@ -72,7 +74,9 @@ pub fn is_stgit_field(line: &[u8]) -> bool {
 
 /// A patch under a description: StGit's, Debian's, or none. Tells too whether `user` had to be taken as the author.
 pub fn from_description(text: &[u8], path: &Path, user: Option<&[u8]>) -> (Vec<u8>, bool) {
-    let (mut rest, patch) = split_at_patch(text, is_patch_start);
+    let (description, patch) = text.split_at(patch_start(text));
+    let uncommented: Option<Vec<u8>> = quilt::uncommented(description);
+    let mut rest: &[u8] = uncommented.as_deref().unwrap_or(description);
     let (mut author, mut date, mut message) = (None, None, Vec::new());
     // Fields count in the first paragraph, and in a second one that follows a title.
     let mut paragraphs = 0;
@@ -81,7 +85,16 @@ pub fn from_description(text: &[u8], path: &Path, user: Option<&[u8]>) -> (Vec<u
         let field = Field::first_in(rest).filter(|_| paragraphs < 2);
         rest = &rest[field.map_or(line.len(), |field| field.raw.len())..];
         match field {
-            Some(field) if (field.is("From") || field.is("Author")) && author.is_none() => author = Some(field.value()),
+            Some(field) if (field.is("From") || field.is("Author")) && author.is_none() => {
+                let value: Vec<u8> = field.value();
+                if let Some(first) = quilt::first_of_several_authors(&value) {
+                    // A commit has one author, so the whole list stays in the message.
+                    message.extend_from_slice(field.raw);
+                    author = Some(first.to_vec());
+                } else if !value.is_empty() {
+                    author = Some(value);
+                }
+            }
             Some(field) if field.is("Date") && date.is_none() => date = Some(field.value()),
             Some(field) if field.is("Subject") || field.is("Description") => {
                 let mut lines =

@@ -1,16 +1,18 @@
 //! From files and folders of any kind to a list of mails.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use bstr::{BString, ByteSlice};
-use git_ferry_core::mail::{Headers, enclosed_mails, mbox};
+use git_ferry_core::mail::{Headers, enclosed_mails, mbox, patch_start};
 use git_ferry_core::program::Console;
-use git_ferry_core::{AtPath, Error, Result, files, path_from_bytes};
+use git_ferry_core::{AtPath, Result, path_from_bytes, printable_path};
 use serde::{Deserialize, Serialize};
 
 use super::foreign;
 use super::options::Options;
+use super::quilt::{self, Entry, PatchOptions};
 use crate::mail::mailbox;
+use crate::mail::patch::omissions_in_description;
 
 const DEEPEST_ENCLOSURE: usize = 4;
 
@@ -20,8 +22,10 @@ pub enum Format {
     Mboxrd,
     Hg,
     StGit,
-    /// A list of files, as StGit and quilt keep it.
-    Series,
+    /// A list of files, whose patches are applied by Git's rules.
+    StGitSeries,
+    /// A list of files, whose patches are applied by those of GNU patch.
+    QuiltSeries,
 }
 
 impl Format {
@@ -31,7 +35,8 @@ impl Format {
             b"mboxrd" => Self::Mboxrd,
             b"hg" => Self::Hg,
             b"stgit" => Self::StGit,
-            b"stgit-series" | b"quilt" => Self::Series,
+            b"stgit-series" => Self::StGitSeries,
+            b"quilt" => Self::QuiltSeries,
             _ => return None,
         })
     }
@@ -44,12 +49,15 @@ impl Format {
         Some(match first {
             _ if first.starts_with(b"From mboxrd@z ") => Self::Mboxrd,
             _ if first.starts_with(b"From ") || first.starts_with(b"From:") => Self::Mbox,
-            _ if first.starts_with(b"# This series applies on") || name.file_name() == Some("series".as_ref()) => {
-                Self::Series
-            }
+            _ if first.starts_with(b"# This series applies on") => Self::StGitSeries,
+            _ if name.file_name() == Some("series".as_ref()) => Self::QuiltSeries,
             foreign::HG_START => Self::Hg,
             [_, ..] if second.is_empty() && foreign::is_stgit_field(third) && !is_mail => Self::StGit,
-            _ => return is_mail.then_some(Self::Mbox),
+            _ if is_mail => Self::Mbox,
+            _ if first.starts_with(b"Description:") || first.starts_with(b"Author:") => Self::StGit,
+            // A vendor's series, such as `ubuntu.series`.
+            _ if name.extension() == Some("series".as_ref()) => Self::QuiltSeries,
+            _ => return None,
         })
     }
 }
@@ -61,7 +69,9 @@ pub struct Extras {
     /// From a quilt series.
     pub strip: Option<usize>,
     pub is_reversed: bool,
-    /// From the replies.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub quilt: Option<PatchOptions>,
+    /// From the replies, or from DEP-3 headers.
     pub trailers: Vec<String>,
 }
 
@@ -73,6 +83,8 @@ pub struct Letter {
     pub envelope: Option<Vec<u8>>,
     /// It was named by itself, and not found in a mailbox.
     pub was_named: bool,
+    /// A series file lists it, which settles that it is applied, and when.
+    pub is_listed: bool,
 }
 
 pub struct Loader<'a, 'c> {
@@ -103,7 +115,7 @@ impl Loader<'_, '_> {
                     if !text.is_empty() {
                         self.console.say(format_args!(
                             "hint: {} is no mail; `git-ferry apply` takes a bare diff",
-                            git_ferry_core::printable_path(&file)
+                            printable_path(&file)
                         ));
                     }
                     return Ok(None);
@@ -125,7 +137,7 @@ impl Loader<'_, '_> {
     fn letters(&mut self, text: &[u8], format: Format, path: &Path, depth: usize) -> Result<Vec<Letter>> {
         let plain = |text: Vec<u8>| Letter { text, ..Letter::default() };
         match format {
-            Format::Series => self.series(text, path),
+            Format::StGitSeries | Format::QuiltSeries => self.series(text, format, path),
             Format::Hg => Ok(foreign::from_hg(&self.without_cr(text))?.into_iter().map(plain).collect()),
             Format::StGit => Ok(vec![plain(self.described(text, path)?)]),
             Format::Mbox | Format::Mboxrd => {
@@ -158,48 +170,58 @@ impl Loader<'_, '_> {
     fn described(&mut self, text: &[u8], path: &Path) -> Result<Vec<u8>> {
         let (mail, is_anonymous) = foreign::from_description(&self.without_cr(text), path, self.user.as_deref());
         if is_anonymous {
-            self.console.warn(format_args!(
-                "{} names no author, so you are taken for it",
-                git_ferry_core::printable_path(path)
-            ));
+            self.console.warn(format_args!("{} names no author, so you are taken for it", printable_path(path)));
         }
         Ok(mail)
     }
 
-    fn series(&mut self, list: &[u8], path: &Path) -> Result<Vec<Letter>> {
-        let mut letters = Vec::new();
+    fn series(&mut self, list: &[u8], format: Format, path: &Path) -> Result<Vec<Letter>> {
+        let mut letters: Vec<Letter> = Vec::new();
         for (number, line) in (1..).zip(list.lines()) {
-            let mut words =
-                line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).take_while(|word| word[0] != b'#');
-            let Some(name) = words.next() else { continue };
-            let mut extras = Extras::default();
-            for word in words {
-                let strip = word.strip_prefix(b"-p").and_then(|levels| levels.to_str_lossy().parse().ok());
-                (extras.strip, extras.is_reversed) = (strip.or(extras.strip), extras.is_reversed || word == b"-R");
-                if strip.is_none() && word != b"-R" {
-                    return Err(Error::invalid(format!(
-                        "line {number}: '{}' is not supported",
-                        git_ferry_core::excerpt(word)
-                    )));
-                }
+            let listed = self.listed(line, format, path).map_err(|error| error.at(format!("line {number}")));
+            letters.extend(listed?);
+        }
+        if letters.is_empty() {
+            self.console.warn(format_args!("{} lists no patch", printable_path(path)));
+        }
+        Ok(letters)
+    }
+
+    /// The mails in the file that a line of a series names.
+    fn listed(&mut self, line: &[u8], series_format: Format, series: &Path) -> Result<Vec<Letter>> {
+        let Some(mut entry) = Entry::parse(line)? else { return Ok(Vec::new()) };
+        let file: PathBuf = entry.find_file(series);
+        let mut text: Vec<u8> = mailbox::read_file(&file)?;
+        if series_format == Format::StGitSeries {
+            entry.extras.quilt = None;
+        } else if text.trim_ascii().is_empty() && self.options.empty.is_none() {
+            self.console.warn(format_args!("{} is empty, so it makes no commit", printable_path(&file)));
+            return Ok(Vec::new());
+        } else if let Some(unindented) = quilt::without_indent(&text) {
+            text = unindented;
+        }
+
+        if series_format == Format::QuiltSeries {
+            quilt::complete_last_context_line(&mut text);
+            for warning in omissions_in_description(&text[..patch_start(&text)]) {
+                self.console.warn(format_args!("{}: {warning}", printable_path(&file)));
             }
-            let file = files::folder_of(path).join(path_from_bytes(name));
-            let text = mailbox::read_file(&file).map_err(|error| error.at(format!("line {number}")))?;
-            let text = text.trim_ascii_start();
-            let found = match Format::of(text, Path::new("")) {
-                Some(Format::Hg) => Format::Hg,
-                Some(Format::Mbox)
-                    if Headers::split(text).0.get("From").and(Headers::split(text).0.get("Subject")).is_some() =>
-                {
-                    Format::Mbox
-                }
-                _ => Format::StGit,
-            };
-            letters.extend(
-                self.letters(text, found, &file, 0)?
-                    .into_iter()
-                    .map(|letter| Letter { extras: extras.clone(), ..letter }),
-            );
+        }
+
+        let text: &[u8] = text.trim_ascii_start();
+        let (headers, _) = Headers::split(text);
+        let format: Format = match Format::of(text, Path::new("")) {
+            Some(Format::Hg) => Format::Hg,
+            Some(Format::Mbox) if headers.get("From").is_some() && headers.get("Subject").is_some() => Format::Mbox,
+            _ => Format::StGit,
+        };
+        let mut letters: Vec<Letter> = self.letters(text, format, &file, 0)?;
+        for letter in &mut letters {
+            letter.is_listed = true;
+            letter.extras = entry.extras.clone();
+            if series_format == Format::QuiltSeries {
+                letter.extras.trailers = quilt::dep3_trailers(&letter.text);
+            }
         }
         Ok(letters)
     }

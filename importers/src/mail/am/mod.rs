@@ -8,6 +8,7 @@ pub(crate) mod fuzz;
 mod letter;
 mod options;
 mod post;
+mod quilt;
 mod reviews;
 mod run;
 mod series;

@@ -14,6 +14,7 @@ use crate::mail::apply::attempt::{Attempt, attempt, parse, readings};
 use crate::mail::apply::base::Base;
 use crate::mail::apply::options::{self as apply, Verbosity};
 use crate::mail::apply::plan::{Plan, Planner};
+use crate::mail::patch::Dialect;
 use crate::mail::repair::Repairer;
 
 pub const STOPPED: u8 = 128;
@@ -115,7 +116,7 @@ impl Run<'_, '_, '_> {
             return Ok(Outcome::Done);
         }
         let number = self.state.next;
-        draft.info.warnings.iter().for_each(|warning| self.console.warn(format_args!("mail {number}: {warning}")));
+        draft.info.warnings.iter().for_each(|warning| self.console.warn(format_args!("{warning} (mail {number})")));
         if draft.info.has_uncut_scissors && !self.options.is_quiet {
             self.console.say("hint: this message has a scissors line; --scissors drops what is above it");
         }
@@ -185,11 +186,27 @@ impl Run<'_, '_, '_> {
         Ok(Outcome::Done)
     }
 
+    /// Those of the run, with what a series file says about this patch.
+    fn options_for(&self, letter: &Letter) -> Result<apply::Options> {
+        let mut options: apply::Options = self.options.apply.clone();
+        options.naming.strip = letter.extras.strip.or(options.naming.strip);
+        options.is_reversed = letter.extras.is_reversed;
+        if let Some(quilt) = &letter.extras.quilt {
+            options.dialect = Dialect::Quilt;
+            // A merge knows more than fuzz can guess.
+            options.fuzz = if self.options.merges { 0 } else { quilt.fuzz };
+            options.ignores_whitespace |= quilt.ignores_whitespace;
+            options.removes_empty_files = quilt.removes_empty_files;
+            if let Some(directory) = &quilt.directory {
+                options.naming.root.extend_from_slice(&apply::normalized_folder(directory.as_bytes())?);
+            }
+        }
+        Ok(options)
+    }
+
     /// The tree that the patch gives, or else what came of the mail.
     fn patched_tree(&mut self, draft: &Draft, letter: &Letter) -> Result<Result<ObjectId, Outcome>> {
-        let mut options = self.options.apply.clone();
-        (options.naming.strip, options.is_reversed) =
-            (letter.extras.strip.or(options.naming.strip), letter.extras.is_reversed);
+        let options: apply::Options = self.options_for(letter)?;
         let (mut start, patch_file) = (Plan::default(), self.state.folder.join("patch"));
         start.tally.source = printable_path(
             self.branch.repo.work_tree().and_then(|top| patch_file.strip_prefix(top).ok()).unwrap_or(&patch_file),
@@ -249,6 +266,10 @@ impl Run<'_, '_, '_> {
         let tree = self.branch.tree_with(&merged.changes)?;
         if !merged.conflicts.is_empty() {
             self.console.say("error: Failed to merge in the changes.");
+            if self.uses_rerere()? {
+                self.console
+                    .warn("rerere.enabled is not honoured; run `git rerere` now, and again before you continue");
+            }
             return Ok(Err(Outcome::Failed(Some(Box::new(Leftovers {
                 tree,
                 conflicts: merged.conflicts,
@@ -259,6 +280,12 @@ impl Run<'_, '_, '_> {
             return self.tell("No changes -- Patch already applied.").map(|()| Err(Outcome::Done));
         }
         Ok(Ok(tree))
+    }
+
+    /// Whether Git would record this conflict, or settle it as it was settled before.
+    fn uses_rerere(&self) -> Result<bool> {
+        let repo = self.branch.repo;
+        Ok(repo.config().boolean("rerere.enabled")?.unwrap_or_else(|| repo.common_dir().join("rr-cache").is_dir()))
     }
 
     /// Tells whether the patch is wanted.

@@ -13,7 +13,8 @@ use super::series::{Series, Thread};
 
 /// The letters to apply, in order.
 pub fn select(mut letters: Vec<Letter>, options: &Options, console: &mut Console<'_>) -> Result<Vec<Letter>> {
-    if !options.reads_threads && !options.gathers_trailers || letters.len() < 2 {
+    let is_settled: bool = letters.len() < 2 || letters.iter().any(|letter| letter.is_listed);
+    if is_settled || !options.reads_threads && !options.gathers_trailers {
         return Ok(letters);
     }
     let thread = Thread::new(letters.iter().map(Post::of).collect::<Result<_>>()?);

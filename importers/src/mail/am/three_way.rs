@@ -64,9 +64,15 @@ impl<'a, 'r> Merge<'a, 'r> {
         merge.check_room().map(|()| merge.merged)
     }
 
+    fn follows_renames(&self) -> bool {
+        let config = self.branch.repo.config();
+        let setting = config.switch_or_text("merge.renames").or_else(|| config.switch_or_text("diff.renames"));
+        !matches!(setting, Some(Ok(false)))
+    }
+
     /// From each old path to its new one, among these deletions and additions.
     fn renames(&mut self, gone: &[(&BString, &File)], mut changes: Vec<Change>) -> Result<BTreeMap<BString, BString>> {
-        if gone.is_empty() || changes.is_empty() {
+        if gone.is_empty() || changes.is_empty() || !self.follows_renames() {
             return Ok(BTreeMap::new());
         }
         for (path, file) in gone {
@@ -82,7 +88,8 @@ impl<'a, 'r> Merge<'a, 'r> {
         changes.retain(|change| change.old.or(change.new).is_some_and(|entry| entry.id != empty));
         self.branch.editor.writer().flush()?;
         if let Some(mut renames) = Renames::new(Copies::None, "") {
-            renames.limit = self.branch.repo.config().count("merge.renameLimit")?.unwrap_or(7000);
+            let config = self.branch.repo.config();
+            renames.limit = config.count("merge.renameLimit")?.or(config.count("diff.renameLimit")?).unwrap_or(7000);
             renames.detect(self.branch.repo.store(), &mut changes, &[])?;
         }
         Ok(changes.into_iter().filter_map(|change| Some((change.origin?.path, change.path))).collect())
@@ -245,11 +252,20 @@ impl<'a, 'r> Merge<'a, 'r> {
         let has_moved = our_path != their_path || our_path != old_path;
         let labels = [(BASE.as_bytes(), old_path), (OURS.as_bytes(), our_path), (self.label, their_path)]
             .map(|(label, path)| if has_moved { [label, b":", path].concat() } else { label.to_vec() });
-        let texts =
-            [&old.map_or_else(Bytes::default, |old| Bytes::clone(&old.content)), &ours.content, &theirs.content];
+        let base_text: Bytes = old.map_or_else(Bytes::default, |old| Bytes::clone(&old.content));
+        let mut texts: [Bytes; 3] = [base_text, Bytes::clone(&ours.content), Bytes::clone(&theirs.content)];
+        if self.branch.repo.config().boolean("merge.renormalize")? == Some(true) {
+            let Some(disk) = &self.branch.disk else {
+                return Err(Error::refused("merge.renormalize needs the branch to be checked out")
+                    .with_hint("check it out, or run with `-c merge.renormalize=false`"));
+            };
+            for text in &mut texts {
+                *text = disk.work.renormalize(path, text)?.into();
+            }
+        }
         let labels = labels.each_ref().map(Vec::as_slice);
         let (content, has_conflict) =
-            merge_file(self.branch.repo, self.branch.attributes(), path, texts, labels, None)?;
+            merge_file(self.branch.repo, self.branch.attributes(), path, texts.each_ref(), labels, None)?;
         Ok((File::new(self.branch.hash(), mode, content), has_mode && !has_conflict))
     }
 

@@ -8,7 +8,7 @@ use git_ferry_core::{Error, Result};
 use super::files::Files;
 use super::options::Options;
 use super::plan::{Plan, Planner};
-use crate::mail::patch::Patch;
+use crate::mail::patch::{Dialect, Patch};
 use crate::mail::repair::{Repairer, Verdict};
 
 pub struct Attempt<'t> {
@@ -23,7 +23,7 @@ pub struct Attempt<'t> {
 
 /// The files that the options select, turned round if they say so.
 pub fn parse<'t>(text: &'t [u8], options: &Options) -> Result<Patch<'t>> {
-    let mut patch = Patch::parse(text, &options.naming, options.recounts)?;
+    let mut patch = Patch::parse(text, &options.naming, options.dialect)?;
     patch.is_blank = patch.files.is_empty();
     if options.is_reversed {
         patch.files.reverse();
@@ -40,8 +40,8 @@ pub fn readings<'t>(sent: &'t [u8], others: &'t [Vec<u8>]) -> Vec<Cow<'t, [u8]>>
         readings.push(Cow::from(text));
         if text.contains_str("\r\n") {
             // No diff ends its own lines so: the transport did.
-            let is_transport =
-                text.lines_with_terminator().find(|line| line.starts_with(b"@@ -") || line.starts_with(b"diff -"));
+            let is_own_line = |line: &&[u8]| ["@@ -", "diff -", "****"].iter().any(|start| line.starts_with_str(start));
+            let is_transport = text.lines_with_terminator().find(is_own_line);
             let first = usize::from(is_transport.is_some_and(|line| line.ends_with(b"\r\n")));
             readings.insert(readings.len() - first, text.replace("\r\n", "\n").into());
         }
@@ -68,7 +68,8 @@ pub fn attempt<'t>(
     let make = |text: Cow<'t, [u8]>| {
         let plan = parse(&text, options).and_then(|patch| {
             if patch.is_blank && !options.allows_empty {
-                return Err(Error::invalid("No valid patches in input (allow with \"--allow-empty\")"));
+                let error = Error::invalid("No valid patches in input (allow with \"--allow-empty\")");
+                return Err(patch.warnings.into_iter().take(1).fold(error, Error::with_hint));
             }
             let mut plan = Plan { is_in_doubt: false, ..so_far.clone() };
             plan.notes.extend(patch.warnings);
@@ -83,7 +84,7 @@ pub fn attempt<'t>(
         |attempt: &Attempt<'_>| applies(attempt) && attempt.plan.as_ref().is_ok_and(|plan| !plan.is_in_doubt);
 
     let mut first = make(readings.remove(0));
-    if is_proven(&first) || !options.repairs || options.recounts {
+    if is_proven(&first) || !options.repairs || options.dialect == Dialect::Recount {
         return first;
     }
     let mut others: Vec<Attempt<'t>> = readings.into_iter().map(make).collect();

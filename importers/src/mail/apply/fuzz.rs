@@ -60,7 +60,15 @@ fn describe(text: &[u8]) -> Option<()> {
 
 fn options_of(letters: &[u8]) -> Options {
     let (mut options, has) = (Options::default(), |letter: u8| letters.contains(&letter));
-    (options.repairs, options.is_reversed, options.recounts, options.rejects) = (true, has(b'R'), has(b'c'), has(b'j'));
+    options.repairs = true;
+    options.is_reversed = has(b'R');
+    options.rejects = has(b'j');
+    if has(b'c') {
+        options.dialect = crate::mail::patch::Dialect::Recount;
+    } else if has(b'q') {
+        options.dialect = crate::mail::patch::Dialect::Quilt;
+        options.fuzz = 2;
+    }
     (options.allows_no_context, options.allows_overlap, options.drops_additions) = (has(b'0'), has(b'o'), has(b'a'));
     (options.doubts_last_line_end, options.ignores_whitespace) = (has(b'e'), has(b'i'));
     (options.least_context, options.naming.strip) = (has(b'C').then_some(0), has(b'p').then_some(2));

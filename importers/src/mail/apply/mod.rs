@@ -31,6 +31,7 @@ use self::options::{Options, SHARED_FLAGS, Verbosity, as_folder};
 use self::plan::Plan;
 use self::whitespace::Action;
 use super::mailbox;
+use super::patch::Dialect;
 use super::repair::Repairer;
 
 const FLAGS: &[Flag] = &[
@@ -122,7 +123,9 @@ impl Job {
         }
         options.naming.here =
             as_folder(site.repo().map(|repo| repo.prefix()).unwrap_or_default().as_os_str().as_encoded_bytes());
-        (options.is_reversed, options.recounts, options.merges) = (is_on("reverse"), is_on("recount"), is_on("3way"));
+        options.is_reversed = is_on("reverse");
+        options.dialect = if is_on("recount") { Dialect::Recount } else { Dialect::Git };
+        options.merges = is_on("3way");
         (options.allows_no_context, options.allows_overlap) = (is_on("unidiff-zero"), is_on("allow-overlap"));
         (options.doubts_last_line_end, options.allows_empty) = (is_on("inaccurate-eof"), is_on("allow-empty"));
         options.drops_additions = last("add").is_some_and(|flag| !flag.is_on);
@@ -165,9 +168,13 @@ fn apply(site: &Site, job: &Job, names: &[BString], console: &mut Console<'_>) -
         let mut texts = readings(&sent, &[]);
         if job.checks {
             let attempt = attempt(texts, &target, options, &mut repairer, &plan);
-            (texts, plan) = (vec![attempt.text], attempt.plan?);
+            let name_source = |error: Error| if names.len() > 1 { error.at(&plan.tally.source) } else { error };
+            plan = attempt.plan.map_err(name_source)?;
+            texts = vec![attempt.text];
             plan.log.drain(..).filter(|_| options.verbosity > Verbosity::Quiet).for_each(|line| console.say(line));
             plan.notes.drain(..).chain(attempt.doubt).for_each(|note| console.warn(note));
+        } else {
+            parse(&texts[0], options)?.warnings.iter().for_each(|warning| console.warn(warning));
         }
         if plan.has_failed && !options.rejects {
             return Ok(1);

@@ -3,10 +3,10 @@
 use bstr::{BString, ByteSlice};
 use git_ferry_core::diff::{Favour, matches_glob};
 use git_ferry_core::drop_in::{Flag, Given};
-use git_ferry_core::{Config, Result};
+use git_ferry_core::{Config, Error, Result, excerpt};
 
 use super::whitespace::{Action, Rules};
-use crate::mail::patch::Naming;
+use crate::mail::patch::{Dialect, Naming};
 
 pub const SHARED_FLAGS: &[Flag] = &[
     Flag("-p=N", "Remove N leading folders from each path [default: 1]"),
@@ -41,7 +41,10 @@ pub struct Options {
     pub rejects: bool,
     pub repairs: bool,
     pub is_reversed: bool,
-    pub recounts: bool,
+    pub dialect: Dialect,
+    /// How many lines of context may differ at each end of a hunk, in quilt's dialect.
+    pub fuzz: usize,
+    pub removes_empty_files: bool,
     pub allows_no_context: bool,
     pub allows_overlap: bool,
     pub doubts_last_line_end: bool,
@@ -75,7 +78,7 @@ impl Options {
     pub fn set(&mut self, flag: &Given) -> Result<bool> {
         match flag.name {
             "p" => self.naming.strip = Some(flag.number()?),
-            "directory" => self.naming.root = as_folder(flag.text().strip_prefix(b"./").unwrap_or(flag.text())),
+            "directory" => self.naming.root = normalized_folder(flag.text())?,
             "exclude" | "include" => self.selection.push((flag.text().into(), flag.name == "include")),
             "C" => self.least_context = Some(flag.number()?),
             "ignore-whitespace" | "ignore-space-change" => self.ignores_whitespace = flag.is_on,
@@ -97,6 +100,27 @@ impl Options {
     pub fn is_lenient(&self) -> bool {
         self.least_context.is_some() || self.ignores_whitespace || self.rejects || self.whitespace == Action::Fix
     }
+}
+
+/// Without `.` and `..` components, and ending in a slash unless it is empty.
+pub fn normalized_folder(path: &[u8]) -> Result<BString> {
+    let mut components: Vec<&[u8]> = Vec::new();
+    for component in path.split_str("/") {
+        match component {
+            b"" | b"." => {}
+            // Only --unsafe-paths lets a path start so.
+            b".." if components.last().is_none_or(|last| last == b"..") && !path.starts_with(b"/") => {
+                components.push(component);
+            }
+            b".." => {
+                let too_high = || Error::invalid(format!("unable to normalize directory: '{}'", excerpt(path)));
+                components.pop().ok_or_else(too_high)?;
+            }
+            _ => components.push(component),
+        }
+    }
+    let root: &[u8] = if path.starts_with(b"/") { b"/" } else { b"" };
+    Ok(as_folder(&[root, &components.join(&b'/')].concat()))
 }
 
 pub fn as_folder(path: &[u8]) -> BString {

@@ -1,5 +1,6 @@
 //! Working out, in memory, what a patch makes of each file. Nothing is written here.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
 use bstr::{BString, ByteSlice};
@@ -13,7 +14,7 @@ use super::merge::merge_file;
 use super::options::{Options, Verbosity};
 use super::text::Text;
 use super::whitespace::{Action, Tally};
-use crate::mail::patch::{FilePatch, Relation};
+use crate::mail::patch::{Dialect, FilePatch, Hunk, Relation};
 
 const SVN_LINK: &[u8] = b"link ";
 
@@ -33,6 +34,24 @@ pub struct Plan {
     pub has_failed: bool,
     /// Some result is not the blob that its index line names.
     pub is_in_doubt: bool,
+}
+
+/// By whose rules hunks find their place in a file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Placement {
+    Git,
+    GnuPatch,
+}
+
+impl Placement {
+    fn of(patch: &FilePatch<'_>, options: &Options) -> Self {
+        // Git would move such a hunk to the end of the file, and `svn patch` does not.
+        let lacks_context = |hunk: &Hunk<'_>| hunk.old.start > 0 && hunk.lines.iter().all(|line| line.sign != b' ');
+        let is_foreign: bool = options.dialect == Dialect::Quilt
+            || patch.hunks.iter().any(Hunk::is_converted)
+            || patch.is_svn && patch.hunks.iter().all(lacks_context);
+        if is_foreign && options.least_context.is_none() { Self::GnuPatch } else { Self::Git }
+    }
 }
 
 pub struct Planner<'a> {
@@ -57,6 +76,7 @@ impl<'a> Planner<'a> {
             (planner.leaving, planner.earlier) = (leaving.map(|it| it.source().into()).collect(), BTreeMap::new());
             for patch in commit {
                 planner.vet(patch)?;
+                let patch: &FilePatch<'_> = &planner.locate(patch);
                 planner.check_whitespace(patch)?;
                 planner.say(Verbosity::Verbose, format!("Checking patch {}...", describe(patch)));
                 let outcome = planner.apply(patch);
@@ -98,11 +118,30 @@ impl<'a> Planner<'a> {
         Ok(())
     }
 
+    /// The patch with the first of its paths at which there is a file.
+    fn locate<'p, 't>(&self, patch: &'p FilePatch<'t>) -> Cow<'p, FilePatch<'t>> {
+        let exists = |path: &&BString| match self.plan.changes.get(*path) {
+            Some(planned) => planned.is_some(),
+            None => vet_path(path, Mode::FILE).is_ok() && !matches!(self.files.read(path, None, false), Ok(None)),
+        };
+        if patch.other_paths.is_empty() || patch.old.path.as_ref().is_none_or(|path| exists(&path)) {
+            return Cow::Borrowed(patch);
+        }
+        let Some(found) = patch.other_paths.iter().find(exists) else { return Cow::Borrowed(patch) };
+        let mut located: FilePatch<'t> = patch.clone();
+        for path in [&mut located.old.path, &mut located.new.path].into_iter().flatten() {
+            path.clone_from(found);
+        }
+        Cow::Owned(located)
+    }
+
     fn rules(&self, patch: &FilePatch<'_>) -> Result<super::whitespace::Rules> {
         let path = if vet_path(patch.path(), Mode::FILE).is_ok() { patch.path() } else { b"outside" };
         let [attribute] = self.files.attributes().get(path, ["whitespace"])?;
         let mut rules = self.options.rules.with(&attribute)?;
         rules.cr_at_eol |= has_crlf(patch);
+        // A symlink's target has no line end.
+        rules.incomplete_line &= patch.new.mode.or(patch.old.mode) != Some(Mode::SYMLINK);
         Ok(rules)
     }
 
@@ -110,7 +149,7 @@ impl<'a> Planner<'a> {
         let (rules, action, Plan { tally, log, .. }) = (self.rules(patch)?, self.options.whitespace, &mut self.plan);
         let is_checked = |sign: u8| sign == b'+' && action != Action::Ignore || sign == b' ' && action == Action::Fix;
         for line in patch.hunks.iter().flat_map(|hunk| &hunk.lines).filter(|line| is_checked(line.sign)) {
-            tally.check(&rules, action, line.text, line.number, log);
+            tally.check(&rules, action, line, log);
         }
         Ok(())
     }
@@ -157,6 +196,10 @@ impl<'a> Planner<'a> {
             self.set(patch.source(), None);
             return Ok(());
         };
+        if self.options.removes_empty_files && content.is_empty() && patch.relation == Relation::Same {
+            self.set(path, None);
+            return Ok(());
+        }
         let is_kept = |old: &&File| Bytes::ptr_eq(&old.content, &content);
         let new = old.as_ref().filter(is_kept).map(|old| File { mode, ..old.clone() });
         let new = new.unwrap_or_else(|| File::new(self.files.hash(), mode, content));
@@ -243,15 +286,32 @@ impl<'a> Planner<'a> {
         if patch.hunks.is_empty() || old.is_some_and(|old| old.id.is_null()) {
             return Ok(Some(content));
         }
-        let is_svn_link = patch.is_svn && mode == Mode::SYMLINK;
-        if let Some(bytes) = in_place::apply(&content, &patch.hunks, self.options).filter(|_| !is_svn_link) {
+        let is_svn_link = patch.is_svn && !patch.is_git && mode == Mode::SYMLINK;
+        let placement: Placement = Placement::of(patch, self.options);
+        if placement == Placement::Git
+            && !is_svn_link
+            && let Some(bytes) = in_place::apply(&content, &patch.hunks, self.options)
+        {
             self.reject(patch, &[]);
             return Ok(Some(bytes.into()));
         }
         let content = if is_svn_link && old.is_some() { [SVN_LINK, &content].concat().into() } else { content };
         let (mut text, mut failed) = (Text::new(&content, self.options, self.rules(patch)?), Vec::new());
         for (number, hunk) in (1..).zip(&patch.hunks) {
-            if !text.apply(hunk, number, &mut self.plan.tally, &mut self.plan.log) {
+            let fits: bool = match placement {
+                Placement::Git => text.apply(hunk, number, &mut self.plan.tally, &mut self.plan.log),
+                Placement::GnuPatch => {
+                    let fuzz: Option<usize> = text.apply_with_fuzz(hunk, &mut self.plan.tally, &mut self.plan.log);
+                    if let Some(fuzz @ 1..) = fuzz {
+                        let path: String = printable(patch.path());
+                        self.plan
+                            .notes
+                            .push(format!("hunk #{number} of '{path}' fits only with fuzz {fuzz}; check it"));
+                    }
+                    fuzz.is_some()
+                }
+            };
+            if !fits {
                 self.say(
                     Verbosity::Normal,
                     format!("error: patch failed: {}:{}", printable(patch.source()), hunk.old.start),
@@ -292,6 +352,9 @@ impl<'a> Planner<'a> {
 
     fn patched_binary(&self, patch: &FilePatch<'_>, old: Option<&File>, content: &[u8]) -> Result<Bytes> {
         let (path, hash) = (printable(patch.source()), self.files.hash());
+        if patch.is_svn && patch.old.id.is_none() {
+            return patched_without_ids(patch, content).map_err(|error| error.at(&path));
+        }
         let [old_id, new_id] = [&patch.old.id, &patch.new.id].map(|id| id.as_ref().and_then(|id| hash.parse_hex(id)));
         let partial = || Error::refused(format!("cannot apply binary patch to '{path}' without full index line"));
         let (old_id, new_id) = old_id.zip(new_id).ok_or_else(partial)?;
@@ -366,6 +429,18 @@ impl<'a> Planner<'a> {
         self.say(Verbosity::Normal, "error: repository lacks the necessary blob to perform 3-way merge.".into());
         None
     }
+}
+
+/// svn's binary patches have no ids. What proves that one fits is that its reverse hunk gives `old` back.
+fn patched_without_ids(patch: &FilePatch<'_>, old: &[u8]) -> Result<Bytes> {
+    let (Some(forward), Some(reverse)) = (&patch.new.binary, &patch.old.binary) else {
+        return Err(Error::refused("the binary patch has neither an index line nor both of its hunks"));
+    };
+    let new: Vec<u8> = forward.apply(old)?;
+    if reverse.apply(&new)? != old {
+        return Err(Error::refused("the binary patch was made from other content"));
+    }
+    Ok(new.into())
 }
 
 /// Whether the file that it was made from has CRLF.

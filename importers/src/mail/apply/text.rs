@@ -18,6 +18,8 @@ pub struct Text<'a> {
     lines: Vec<(Cow<'a, [u8]>, bool)>,
     options: &'a Options,
     rules: Rules,
+    /// How far the last hunk's end now is from where the patch had it in the old file.
+    drift: isize,
 }
 
 /// How alike the lines must be.
@@ -39,7 +41,12 @@ struct Anchors {
 
 impl<'a> Text<'a> {
     pub fn new(content: &'a [u8], options: &'a Options, rules: Rules) -> Self {
-        Self { lines: split_lines(content).into_iter().map(|line| (line.into(), false)).collect(), options, rules }
+        Self {
+            lines: split_lines(content).into_iter().map(|line| (line.into(), false)).collect(),
+            options,
+            rules,
+            drift: 0,
+        }
     }
 
     pub fn into_bytes(self) -> Vec<u8> {
@@ -85,6 +92,40 @@ impl<'a> Text<'a> {
                 }
             }
         }
+    }
+
+    /// Places a hunk by the rules of GNU patch, and tells how much fuzz that took. `None` if it does not fit.
+    ///
+    /// Fuzz is the number of context lines that are not compared at each end. Unlike Git, that program binds a hunk to
+    /// an end of the file only if it has less context on that side than on the other.
+    pub fn apply_with_fuzz(&mut self, hunk: &Hunk<'a>, tally: &mut Tally, log: &mut Vec<String>) -> Option<usize> {
+        let lines: Cow<'_, [Line<'a>]> = self.lines_of(hunk);
+        let leading: usize = lines.iter().take_while(|line| line.sign == b' ').count();
+        let trailing: usize = lines[leading..].iter().rev().take_while(|line| line.sign == b' ').count();
+        let context: usize = leading.max(trailing);
+        for fuzz in 0..=self.options.fuzz.min(context) {
+            let compared: usize = context - fuzz;
+            let skipped: usize = leading.saturating_sub(compared);
+            let kept: &[Line<'a>] = &lines[skipped..lines.len() - trailing.saturating_sub(compared)];
+            let old: Vec<&Line<'a>> = kept.iter().filter(|line| line.sign != b'+').collect();
+            let anchors = Anchors {
+                start: leading < compared && hunk.old.start <= 1,
+                end: trailing < compared || kept.iter().any(|line| !line.text.ends_with(b"\n")),
+            };
+            let stated: usize = hunk.old.offset().saturating_add(skipped);
+            let Some((at, likeness)) = self.find(&old, stated.saturating_add_signed(self.drift), anchors) else {
+                continue;
+            };
+            // What is added after a line that has no end would be joined to it.
+            if at > 0 && !self.lines[at - 1].0.ends_with(b"\n") {
+                continue;
+            }
+            let length_before: usize = self.lines.len();
+            self.splice(at, kept, likeness, tally, log);
+            self.drift = (at + self.lines.len()) as isize - stated.saturating_add(length_before) as isize;
+            return Some(fuzz);
+        }
+        None
     }
 
     fn lines_of<'h>(&self, hunk: &'h Hunk<'a>) -> Cow<'h, [Line<'a>]> {
@@ -158,8 +199,12 @@ impl<'a> Text<'a> {
             end += usize::from(line.sign != b'+');
             new.extend(match (line.sign, likeness) {
                 (b'-', _) => None,
-                (b'+', _) if action == Action::Fix => Some(self.rules.fixed(line.text))
-                    .inspect(|fixed| tally.fixed += usize::from(fixed.lines().ne(line.text.lines()))),
+                (b'+', _) if action == Action::Fix => {
+                    let fixed: Cow<'a, [u8]> = self.rules.fixed_addition(line);
+                    let is_changed: bool = fixed.lines().ne(line.text.lines()) || fixed.len() > line.text.len();
+                    tally.fixed += usize::from(is_changed);
+                    Some(fixed)
+                }
                 (b' ', Likeness::Spacing) => actual.cloned().or(Some(line.text.into())),
                 (b' ', Likeness::Fixed) => Some(self.rules.fixed(line.text)),
                 _ => Some(line.text.into()),

@@ -7,6 +7,8 @@ use git_ferry_core::attributes::Attribute;
 use git_ferry_core::mail::trim_end;
 use git_ferry_core::{Error, Result, excerpt, printable};
 
+use crate::mail::patch::Line;
+
 /// Past this many, errors are only counted.
 const MOST_SHOWN: usize = 5;
 
@@ -45,6 +47,7 @@ pub struct Rules {
     indent_with_non_tab: bool,
     tab_in_indent: bool,
     pub cr_at_eol: bool,
+    pub incomplete_line: bool,
     tab_width: usize,
 }
 
@@ -62,6 +65,7 @@ impl Rules {
         indent_with_non_tab: false,
         tab_in_indent: false,
         cr_at_eol: false,
+        incomplete_line: false,
         tab_width: 8,
     };
 
@@ -80,6 +84,7 @@ impl Rules {
                 _ if means("blank-at-eol") => rules.blank_at_eol = is_on,
                 _ if means("blank-at-eof") => rules.blank_at_eof = is_on,
                 _ if means("tab-in-indent") => rules.tab_in_indent = is_on,
+                _ if means("incomplete-line") => rules.incomplete_line = is_on,
                 _ => {}
             }
         }
@@ -96,7 +101,9 @@ impl Rules {
         Ok(match attribute {
             Attribute::Unspecified => self,
             Attribute::Unset => Self { tab_width: self.tab_width, ..Self::NONE },
-            Attribute::Set => Self { indent_with_non_tab: true, tab_width: self.tab_width, ..Self::default() },
+            Attribute::Set => {
+                Self { indent_with_non_tab: true, incomplete_line: true, tab_width: self.tab_width, ..Self::default() }
+            }
             Attribute::Value(list) => Self::listed(list)?,
         })
     }
@@ -120,6 +127,19 @@ impl Rules {
             (self.indent_with_non_tab && last_spaces >= self.tab_width).then_some("indent with spaces"),
             (self.tab_in_indent && !has_space_before_tab && indent.contains(&b'\t')).then_some("tab in indent"),
         ]
+    }
+
+    fn is_incomplete(&self, line: &Line<'_>) -> bool {
+        self.incomplete_line && line.sign == b'+' && !line.text.ends_with(b"\n")
+    }
+
+    /// Like [`Self::fixed`], and with the line end that only an added line must have.
+    pub fn fixed_addition<'a>(&self, line: &Line<'a>) -> Cow<'a, [u8]> {
+        let mut fixed: Cow<'a, [u8]> = self.fixed(line.text);
+        if self.is_incomplete(line) {
+            fixed.to_mut().push(b'\n');
+        }
+        fixed
     }
 
     pub fn fixed<'a>(&self, line: &'a [u8]) -> Cow<'a, [u8]> {
@@ -155,10 +175,13 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub fn check(&mut self, rules: &Rules, action: Action, line: &[u8], number: usize, log: &mut Vec<String>) {
-        let errors = rules.errors(line);
-        if errors != [None; 4] {
-            self.note(&errors.into_iter().flatten().collect::<Vec<_>>().join(", "), action, line, number, log);
+    pub fn check(&mut self, rules: &Rules, action: Action, line: &Line<'_>, log: &mut Vec<String>) {
+        let mut errors: Vec<&str> = rules.errors(line.text).into_iter().flatten().collect();
+        if rules.is_incomplete(line) {
+            errors.push("no newline at the end of file");
+        }
+        if !errors.is_empty() {
+            self.note(&errors.join(", "), action, line.text, line.number, log);
         }
     }
 

@@ -6,7 +6,7 @@ use git_ferry_core::quote::unquote;
 use git_ferry_core::{Error, Result, excerpt};
 
 use super::names::{is_dev_null, split_name, without_folders};
-use super::{FilePatch, Lines, Naming, Relation};
+use super::{FilePatch, Lines, Naming, Relation, svn};
 
 #[derive(Clone, Copy)]
 enum Field {
@@ -47,15 +47,16 @@ impl FilePatch<'_> {
 /// `None` if the line stands alone, and so is no header.
 pub(super) fn parse<'a>(lines: &mut Lines<'a>, naming: &Naming) -> Result<Option<FilePatch<'a>>> {
     let first = lines.number();
+    let is_svn: bool = svn::is_git_section(lines);
     let shared = shared_name(lines.take_after("diff --git ").unwrap_or_default(), naming.levels());
     let shared = shared.and_then(|name| naming.path(&name, 0));
-    let (mut file, mut only) = (FilePatch { is_git: true, ..FilePatch::default() }, None);
+    let (mut file, mut only) = (FilePatch { is_git: true, is_svn, ..FilePatch::default() }, None);
     let mut sides = [file.old.clone(), file.new.clone()];
     while let Some((value, field)) = FIELDS.iter().find_map(|(start, field)| Some((lines.take_after(start)?, *field))) {
         let fault = |what: &str| Error::invalid(format!("{what} on line {}: {}", lines.at, excerpt(value)));
         let mode = |text: &[u8]| read_mode(text).ok_or_else(|| fault("invalid mode"));
         match field {
-            Field::Name(side) if is_dev_null(value) || value.ends_with(b"\t(nonexistent)") => {
+            Field::Name(side) if is_dev_null(value) || value.contains(&b'\t') && svn::says_nonexistent(value) => {
                 only = only.or(Some(1 - side)).filter(|&only| only != side).or(Some(2))
             }
             Field::Name(side) => {
@@ -70,10 +71,14 @@ pub(super) fn parse<'a>(lines: &mut Lines<'a>, naming: &Naming) -> Result<Option
             Field::Only(side) => (sides[side].mode, only) = (Some(mode(value)?), Some(only.map_or(side, |_| 2))),
             Field::Moved(relation, side) => {
                 only = only.or((![Relation::Same, relation].contains(&file.relation)).then_some(2));
+                let has_revision: bool = is_svn && relation == Relation::Copy && side == 0;
+                let value: &[u8] = if has_revision { svn::without_revision(value) } else { value };
                 let name = unquote(value).map_or_else(|_| value.to_vec(), |(_, name)| name);
                 (file.relation, sides[side].path) = (relation, naming.path(&name, naming.levels().saturating_sub(1)));
             }
             Field::Score => file.score = value.trim_end_with(|letter| letter == '%').to_str_lossy().parse().ok(),
+            // svn writes this line only to give a symlink's mode, and what it puts for the ids are none.
+            Field::Ids if is_svn && value.ends_with(b" 120644") => sides[0].mode = Some(Mode::SYMLINK),
             Field::Ids => {
                 let (ids, shared_mode) =
                     value.split_once_str(" ").map_or((value, None), |(ids, mode)| (ids, Some(mode)));
@@ -91,7 +96,8 @@ pub(super) fn parse<'a>(lines: &mut Lines<'a>, naming: &Naming) -> Result<Option
             break;
         }
     }
-    if lines.at == first && shared.is_some() && !lines.peek(0).starts_with(b"Binary file") {
+    let is_binary: bool = lines.peek(0).starts_with(b"Binary file") || lines.peek(0).starts_with(b"GIT binary patch");
+    if lines.at == first && shared.is_some() && !is_binary {
         return Ok(None);
     }
     let is_unnamed = sides.iter().all(|side| side.path.is_none());

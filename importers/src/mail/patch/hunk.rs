@@ -1,5 +1,6 @@
-//! The hunks of a unified diff.
+//! The hunks of a unified diff. Those of the other formats are converted to them.
 
+use bstr::ByteSlice;
 use git_ferry_core::Result;
 use nom::bytes::complete::tag;
 use nom::character::complete::{char, u32 as number};
@@ -7,7 +8,10 @@ use nom::combinator::opt;
 use nom::sequence::preceded;
 use nom::{IResult, Parser};
 
-use super::Lines;
+use super::{Dialect, Lines};
+
+/// GNU patch takes up to this many lines that are missing at the end of a patch for blank context.
+const MOST_CHOPPED_LINES: usize = 3;
 
 /// `12,3` on an `@@` line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +37,32 @@ impl Span {
     }
 }
 
+/// `12,14` or `12` in a context or normal diff. One number is one line, or no line after that one.
+#[derive(Clone, Copy)]
+pub(super) struct LineRange {
+    pub first: usize,
+    last: usize,
+}
+
+impl LineRange {
+    pub fn parse(text: &[u8]) -> Option<Self> {
+        let number = |digits: &[u8]| Some(digits.to_str().ok()?.parse::<u32>().ok()? as usize);
+        let (first, last) = text.split_once_str(",").unwrap_or((text, text));
+        let range = Self { first: number(first)?, last: number(last)? };
+        (range.first <= range.last).then_some(range)
+    }
+
+    pub fn most_lines(self) -> usize {
+        (self.last - self.first).saturating_add(1)
+    }
+
+    /// `None` if it cannot stand for so many lines.
+    pub fn span(self, count: usize) -> Option<Span> {
+        let fits: bool = count == self.most_lines() || count == 0 && self.first == self.last;
+        fits.then_some(Span { start: self.first, count })
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Line<'a> {
     pub sign: u8,
@@ -47,16 +77,26 @@ pub struct Hunk<'a> {
     pub old: Span,
     pub new: Span,
     pub lines: Vec<Line<'a>>,
-    /// The `@@` line.
-    header: &'a [u8],
+    /// The `@@` line. A hunk that was converted from another format has none.
+    header: Option<&'a [u8]>,
     is_reversed: bool,
 }
 
 impl<'a> Hunk<'a> {
-    pub(super) fn parse(lines: &mut Lines<'a>, recounts: bool) -> Result<Self> {
+    pub(super) fn converted(old: Span, new: Span, lines: Vec<Line<'a>>) -> Self {
+        Self { old, new, lines, header: None, is_reversed: false }
+    }
+
+    pub fn is_converted(&self) -> bool {
+        self.header.is_none()
+    }
+
+    pub(super) fn parse(lines: &mut Lines<'a>) -> Result<Self> {
         let header = lines.peek(0);
         let [mut old, mut new] = Span::of_header(header).ok_or_else(|| lines.corrupt())?;
         lines.at += 1;
+        let recounts: bool = lines.dialect == Dialect::Recount;
+        let is_quilt: bool = lines.dialect == Dialect::Quilt;
         if recounts {
             [old.count, new.count] = recount(lines);
         }
@@ -66,20 +106,20 @@ impl<'a> Hunk<'a> {
                 // Some versions of diff, and many mail clients, leave out the space of an empty line.
                 blank @ (b"\n" | b"\r\n") => (b' ', blank),
                 [sign @ (b' ' | b'-' | b'+'), text @ ..] if text.ends_with(b"\n") => (*sign, text),
+                // An editor may drop the space before a tab, and the blank lines at the end of the patch.
+                text @ [b'\t', .., b'\n'] if is_quilt => (b' ', text),
+                [] if is_quilt && left[0] == left[1] && left[0] <= MOST_CHOPPED_LINES => (b' ', &b"\n"[..]),
                 _ => return Err(lines.corrupt()),
             };
             for (left, absent) in left.iter_mut().zip([b'+', b'-']) {
                 *left = left.checked_sub(usize::from(sign != absent)).ok_or_else(|| lines.corrupt())?;
             }
-            let number = lines.number();
-            lines.at += 1;
-            let lacks_end = lines.take_after("\\ ").is_some();
-            body.push(Line { sign, text: &text[..text.len() - usize::from(lacks_end)], number });
+            body.push(lines.take_line(sign, text));
         }
         if !recounts && body.iter().all(|line| line.sign == b' ') {
             return Err(lines.corrupt());
         }
-        Ok(Self { old, new, lines: body, header, is_reversed: false })
+        Ok(Self { old, new, lines: body, header: Some(header), is_reversed: false })
     }
 
     pub(super) fn reverse(&mut self) {
@@ -89,7 +129,11 @@ impl<'a> Hunk<'a> {
 
     /// As the patch had it.
     pub fn write(&self, out: &mut Vec<u8>) {
-        out.extend_from_slice(self.header);
+        let [old, new] = if self.is_reversed { [self.new, self.old] } else { [self.old, self.new] };
+        match self.header {
+            Some(header) => out.extend_from_slice(header),
+            None => out.extend(format!("@@ -{},{} +{},{} @@\n", old.start, old.count, new.start, new.count).bytes()),
+        }
         for Line { sign, text, .. } in &self.lines {
             out.push(if self.is_reversed { opposite(*sign) } else { *sign });
             out.extend(

@@ -1,19 +1,38 @@
-//! Reading patches: Git's, and the unified diffs of diff, svn, hg and cvs. Other text around them is passed over.
+//! Reading patches: Git's, and the unified, context and normal diffs of diff, svn, hg and cvs.
+//!
+//! Text around the diffs is passed over, with a warning wherever it stands for a change.
 
+mod context;
 mod git_header;
 mod hunk;
 mod names;
+mod normal;
+mod omissions;
+mod parser;
 mod plain_header;
+mod preamble;
+mod svn;
 
 use bstr::{BString, ByteSlice};
-use git_ferry_core::diff::split_lines;
 use git_ferry_core::object::Mode;
 use git_ferry_core::patch::BinaryHunk;
-use git_ferry_core::{Error, Result, excerpt, printable};
+use git_ferry_core::{Error, Result, excerpt};
 
 pub use self::hunk::{Hunk, Line, Span};
 pub use self::names::Naming;
-use self::plain_header::Preamble;
+pub use self::omissions::in_description as omissions_in_description;
+use self::parser::Parser;
+
+/// By whose rules a patch is read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Dialect {
+    #[default]
+    Git,
+    /// Git's `--recount`: the lines of a hunk are trusted rather than its counts.
+    Recount,
+    /// Those of GNU patch, which quilt runs.
+    Quilt,
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Relation {
@@ -45,8 +64,10 @@ pub struct FilePatch<'a> {
     pub hunks: Vec<Hunk<'a>>,
     pub is_binary: bool,
     pub is_git: bool,
-    /// Subversion writes a symlink as `link TARGET`.
+    /// Without `--git`, Subversion writes a symlink as `link TARGET`. With it, a binary patch has no ids.
     pub is_svn: bool,
+    /// Where else the header says that the file may be.
+    pub other_paths: Vec<BString>,
     /// Other text precedes it, so it may belong to a later commit than the one before.
     pub follows_text: bool,
 }
@@ -94,6 +115,7 @@ pub struct Patch<'a> {
 struct Lines<'a> {
     all: Vec<&'a [u8]>,
     at: usize,
+    dialect: Dialect,
 }
 
 impl<'a> Lines<'a> {
@@ -111,6 +133,28 @@ impl<'a> Lines<'a> {
         let rest = self.peek(0).strip_prefix(start.as_bytes())?;
         self.at += 1;
         Some(rest.trim_end_with(|letter| letter == '\n' || letter == '\r'))
+    }
+
+    /// Takes a line of a context or normal diff: one of `signs`, a space or a tab, and the text.
+    fn take_marked(&mut self, signs: &[u8]) -> Option<Line<'a>> {
+        let (sign, text) = match self.peek(0) {
+            // An empty line may lack the white space before it.
+            blank @ (b"\n" | b"\r\n") => (b' ', blank),
+            [sign, text @ ..] if text == b"\n" => (*sign, text),
+            [sign, b' ' | b'\t', text @ ..] if text.ends_with(b"\n") => (*sign, text),
+            _ => return None,
+        };
+        signs.contains(&sign).then(|| self.take_line(sign, text))
+    }
+
+    /// Takes the next line, which ends in `text`, and any remark that the file has no line end there.
+    fn take_line(&mut self, sign: u8, text: &'a [u8]) -> Line<'a> {
+        let number: usize = self.number();
+        self.at += 1;
+        if self.take_after("\\ ").is_some() {
+            return Line { sign, text: &text[..text.len() - 1], number };
+        }
+        Line { sign, text, number }
     }
 
     fn corrupt(&self) -> Error {
@@ -134,101 +178,9 @@ impl<'a> Lines<'a> {
 }
 
 impl<'a> Patch<'a> {
-    /// `recounts` trusts the lines of a hunk rather than its counts.
-    pub fn parse(text: &'a [u8], naming: &Naming, recounts: bool) -> Result<Self> {
-        let (mut lines, mut naming) = (Lines { all: split_lines(text), at: 0 }, naming.clone());
-        let (mut patch, mut preamble, mut follows_text) = (Self::default(), Preamble::default(), false);
-        let mut announced = 0usize;
-        while lines.at < lines.all.len() {
-            let (line, start) = (lines.peek(0), lines.number());
-            let header = if line.starts_with(b"diff --git ") {
-                git_header::parse(&mut lines, &naming)?
-            } else if line.starts_with(b"--- ")
-                && lines.peek(1).starts_with(b"+++ ")
-                && lines.peek(2).starts_with(b"@@ -")
-            {
-                Some(plain_header::parse(&mut lines, &mut naming, &mut preamble)?)
-            } else if Span::of_header(line).is_some() {
-                let fault =
-                    format!("patch fragment without header at line {start}: {}", excerpt(line.trim_ascii_end()));
-                return Err(Error::invalid(fault)
-                    .with_hint("a line above it may be wrapped, or a hunk longer than its counts say"));
-            } else {
-                follows_text = true;
-                announced = files_announced(line).unwrap_or(announced);
-                preamble.take(&mut lines, &naming, &mut patch)?;
-                None
-            };
-            if let Some(mut file) = header {
-                file.follows_text = std::mem::take(&mut follows_text);
-                read_body(&mut lines, &mut file, recounts)?;
-                check(&file, start)?;
-                preamble.saw_section();
-                patch.files.push(file);
-            }
-        }
-        preamble.finish(&mut patch.warnings);
-        if (1..announced).contains(&patch.files.len()) {
-            let found = patch.files.len();
-            patch
-                .warnings
-                .push(format!("the diffstat lists {announced} files, but the patch has {found}; was it cut?"));
-        }
-        Ok(patch)
+    pub fn parse(text: &'a [u8], naming: &Naming, dialect: Dialect) -> Result<Self> {
+        Parser::new(text, naming, dialect).run()
     }
-}
-
-/// From the last line of a diffstat.
-fn files_announced(line: &[u8]) -> Option<usize> {
-    let (count, _) = line.strip_prefix(b" ")?.split_once_str(" files changed, ")?;
-    count.to_str().ok()?.parse().ok()
-}
-
-fn read_body<'a>(lines: &mut Lines<'a>, file: &mut FilePatch<'a>, recounts: bool) -> Result<()> {
-    while lines.peek(0).starts_with(b"@@ -") {
-        file.hunks.push(Hunk::parse(lines, recounts)?);
-    }
-    // Git drops such lines without a word.
-    if !file.hunks.is_empty() && matches!(lines.peek(0), [b'+', next, ..] if !b"+-=".contains(next)) {
-        return Err(lines.corrupt());
-    }
-    let line = lines.peek(0).trim_ascii_end();
-    if file.hunks.is_empty() && (line.starts_with(b"Binary file") || line.starts_with(b"Files ")) {
-        (file.is_binary, lines.at) = (true, lines.at + 1);
-    } else if file.hunks.is_empty() && lines.take_after("GIT binary patch").is_some() {
-        let unknown = Error::invalid(format!("unrecognized binary patch at line {}", lines.number()));
-        (file.is_binary, file.new.binary) = (true, Some(read_binary(lines)?.ok_or(unknown)?));
-        file.old.binary = read_binary(lines)?;
-    }
-    Ok(())
-}
-
-fn read_binary(lines: &mut Lines<'_>) -> Result<Option<BinaryHunk>> {
-    let Some(mut hunk) = BinaryHunk::opened_by(lines.peek(0)) else { return Ok(None) };
-    lines.at += 1;
-    let first = lines.at;
-    while lines.at == first || !lines.peek(0).trim_ascii().is_empty() {
-        hunk.add_line(lines.peek(0))
-            .ok_or_else(|| Error::invalid(format!("corrupt binary patch at line {}", lines.number())))?;
-        lines.at += 1;
-    }
-    lines.at += 1;
-    Ok(Some(hunk))
-}
-
-fn check(file: &FilePatch<'_>, line: usize) -> Result<()> {
-    let (path, FilePatch { old, new, hunks, .. }) = (printable(file.path()), file);
-    let changes_mode = old.mode.zip(new.mode).is_some_and(|(old, new)| old != new);
-    let fault = if old.path.is_none() && hunks.iter().any(|hunk| hunk.old.count > 0) {
-        format!("new file {path} depends on old contents")
-    } else if new.path.is_none() && hunks.iter().any(|hunk| hunk.new.count > 0) {
-        format!("deleted file {path} still has contents")
-    } else if hunks.is_empty() && !file.is_binary && old.path == new.path && !changes_mode {
-        format!("patch with only garbage at line {line}")
-    } else {
-        return Ok(());
-    };
-    Err(Error::invalid(fault))
 }
 
 #[cfg(test)]
@@ -246,16 +198,31 @@ mod tests {
             let diff = LineDiff::new(old.as_bytes(), new.as_bytes(), Algorithm::Patience, true);
             let (hunks, mut text) = (diff.hunks(HunkStyle::default(), &Headings::default()), b"--- a/f\n+++ b/f\n".to_vec());
             hunks.iter().for_each(|hunk| hunk.write(&mut text));
-            let patch = Patch::parse(&text, &Naming::default(), false).unwrap();
+            let patch = Patch::parse(&text, &Naming::default(), Dialect::Git).unwrap();
             let read = patch.files[0].hunks.iter().flat_map(|hunk| &hunk.lines).map(|line| (line.sign, line.text));
             prop_assert!(read.eq(hunks.iter().flat_map(|hunk| hunk.lines())));
+        }
+
+        #[test]
+        fn any_context_or_normal_diff_is_read_with_true_counts_or_refused(
+            hunks in "([*]{15}\n[*]{3} [012](,[123])? [*]{4}\n([-! ] a\n){0,3}--- [012](,[123])? ----\n([+! ] a\n){0,3}){1,2}|([012](,2)?[acd][012](,2)?\n(< a\n){0,2}(---\n)?(> b\n){0,2}){1,2}",
+        ) {
+            let header: &str = if hunks.starts_with('*') { "*** a/f\n--- b/f\n" } else { "Index: a/f\n" };
+            let text: String = format!("{header}{hunks}");
+            match Patch::parse(text.as_bytes(), &Naming::default(), Dialect::Quilt) {
+                Err(error) => prop_assert!(error.to_string().contains("line"), "{}", error),
+                Ok(patch) => for hunk in patch.files.iter().flat_map(|file| &file.hunks) {
+                    prop_assert_eq!(hunk.lines.iter().filter(|line| line.sign != b'+').count(), hunk.old.count);
+                    prop_assert_eq!(hunk.lines.iter().filter(|line| line.sign != b'-').count(), hunk.new.count);
+                },
+            }
         }
 
         #[test]
         fn any_text_is_read_or_refused_with_a_place(
             text in "((diff --git a/f b/f|--- a/f|\\+\\+\\+ \"b/f|@@ -[01],[019] \\+1 @@|[-+ \\\\]x|index a..b|new file mode 7|GIT binary patch|literal 1|Index: f|Property changes on: f|)\n){0,12}",
         ) {
-            if let Err(error) = Patch::parse(text.as_bytes(), &Naming::default(), false) {
+            if let Err(error) = Patch::parse(text.as_bytes(), &Naming::default(), Dialect::Git) {
                 prop_assert!(error.to_string().contains("line") || error.to_string().contains("file f"), "{}", error);
             }
         }

@@ -1,130 +1,73 @@
-//! `---` and `+++` without Git's lines, and what diff, svn and cvs write around them.
+//! Which file a section without Git's header is about, and whether it is created or deleted.
 
 use bstr::{BString, ByteSlice};
 use git_ferry_core::date::Date;
-use git_ferry_core::object::Mode;
-use git_ferry_core::{Error, Result, excerpt, printable};
+use git_ferry_core::{Error, Result};
 
 use super::names::{is_dev_null, split_name, without_folders};
-use super::{FilePatch, Lines, Naming, Patch, Side};
+use super::preamble::Preamble;
+use super::{Dialect, FilePatch, Hunk, Lines, Naming, Side, svn};
 
-/// What the text between sections says.
+/// What follows `---`, `+++` or `***`.
 #[derive(Default)]
-pub(super) struct Preamble {
-    /// From `Index:`.
-    name: Option<BString>,
-    has_section: bool,
-    is_cvs: bool,
-    /// The `---` and `+++` lines of a section without hunks say that the file is new.
-    is_new: bool,
-}
-
-impl Preamble {
-    pub fn saw_section(&mut self) {
-        self.has_section = true;
-    }
-
-    /// Takes a line that is no part of a section.
-    pub fn take<'a>(&mut self, lines: &mut Lines<'a>, naming: &Naming, patch: &mut Patch<'a>) -> Result<()> {
-        let (line, number) = (lines.peek(0).trim_ascii_end(), lines.number());
-        if let Some(name) = lines.take_after("Index: ") {
-            self.finish(&mut patch.warnings);
-            self.name = Some(name.into());
-            return Ok(());
-        }
-        if let Some(name) = lines.take_after("Property changes on: ") {
-            return self.properties(name, lines, naming, patch);
-        }
-        lines.at += 1;
-        self.is_cvs |= line.starts_with(b"RCS file: ");
-        self.is_new |= line.starts_with(b"--- ") && line.ends_with(b"(nonexistent)");
-        let is_binary = line.starts_with(b"Binary files ") && line.ends_with(b" differ")
-            || line.starts_with(b"Binary file ") && line.ends_with(b" has changed")
-            || line == b"Cannot display: file marked as a binary type.";
-        if is_binary || line.starts_with(b"Only in ") && line.contains_str(": ") {
-            patch.warnings.push(format!("line {number}: the patch does not carry this change: {}", excerpt(line)));
-            self.has_section = true;
-        }
-        Ok(())
-    }
-
-    pub fn finish(&mut self, warnings: &mut Vec<String>) {
-        if let Self { name: Some(name), has_section: false, .. } = std::mem::take(self) {
-            let (name, hint) = (printable(name), "`svn diff --patch-compatible` includes moved and copied files");
-            warnings.push(format!("the patch names '{name}', but shows no change to it; {hint}"));
-        }
-    }
-
-    /// Of Subversion's properties, only those that are modes can be applied.
-    fn properties<'a>(
-        &mut self,
-        name: &[u8],
-        lines: &mut Lines<'a>,
-        naming: &Naming,
-        patch: &mut Patch<'a>,
-    ) -> Result<()> {
-        let path = naming
-            .path(name, naming.strip.unwrap_or(0))
-            .map(|path| BString::from([naming.here.as_bytes(), &path].concat()));
-        let is_same_file = |file: &&mut FilePatch<'_>| path.as_ref().is_some_and(|path| path == file.path());
-        while matches!(lines.peek(0), [b'_' | b'#' | b'+' | b'-' | b' ' | b'\\' | b'A' | b'D' | b'M', ..])
-            && !lines.peek(0).starts_with(b"--- ")
-        {
-            let line = lines.peek(0).trim_ascii_end();
-            lines.at += 1;
-            let Some((action @ (b"Added" | b"Deleted" | b"Modified"), property)) = line.split_once_str(": ") else {
-                continue;
-            };
-            let mode = match property {
-                b"svn:executable" if action != b"Modified" => Mode::EXECUTABLE,
-                b"svn:special" if action != b"Modified" => Mode::SYMLINK,
-                _ => {
-                    patch.warnings.push(format!(
-                        "the property {} of '{}' is not applied",
-                        excerpt(property),
-                        printable(name)
-                    ));
-                    continue;
-                }
-            };
-            if patch.files.last_mut().filter(is_same_file).is_none() && path.is_some() {
-                let side = Side { path: path.clone(), ..Side::default() };
-                let old = if self.is_new { Side::default() } else { side.clone() };
-                patch.files.push(FilePatch { old, new: side, ..FilePatch::default() });
-            }
-            if let Some(file) = patch.files.last_mut().filter(is_same_file) {
-                let [old, new] = if action == b"Added" { [Mode::FILE, mode] } else { [mode, Mode::FILE] };
-                (file.old.mode, file.new.mode) =
-                    (file.old.path.as_ref().map(|_| old), file.new.path.as_ref().map(|_| new));
-            }
-        }
-        self.has_section = true;
-        Ok(())
-    }
-}
-
-/// A name, unless the line says that there is no such file.
 struct Label {
+    /// `None` for `/dev/null`.
     name: Option<Vec<u8>>,
-    is_absent: bool,
-    is_svn: bool,
+    /// A time or a revision.
+    remark: Vec<u8>,
 }
 
 impl Label {
     fn of(text: &[u8]) -> Self {
-        let timed = split_timestamp(text).filter(|_| !text.starts_with(b"\""));
-        let (name, remark) = timed.map_or_else(|| split_name(text), |(name, time)| (name.to_vec(), time));
-        let remark = remark.trim_ascii();
-        let is_epoch = Date::parse(remark).is_some_and(|date| date.seconds == 0) && !has_fraction(remark);
-        Self {
-            name: (!is_dev_null(text)).then_some(name),
-            is_absent: is_dev_null(text)
-                || is_epoch
-                || remark.ends_with(b"(nonexistent)")
-                || remark.ends_with(b"(revision 0)"),
-            is_svn: ["(revision ", "(working copy)", "(nonexistent)"].iter().any(|mark| remark.contains_str(mark)),
+        if is_dev_null(text) {
+            return Self::default();
+        }
+        let (name, remark) = match split_timestamp(text) {
+            Some((name, time)) if !text.starts_with(b"\"") => (name.to_vec(), time),
+            _ => split_name(text),
+        };
+        Self { name: Some(name), remark: remark.trim_ascii().to_vec() }
+    }
+
+    /// For that program a run of slashes is one, and a name with no tab after it ends at a space.
+    fn read_as_gnu_patch(&mut self) {
+        let Some(name) = &mut self.name else { return };
+        name.dedup_by(|next, last| *next == b'/' && *last == b'/');
+        name.truncate(name.trim_ascii_end().len());
+        // Git and people write names with spaces and no tab too, so only a remark that is plainly one is cut off.
+        const REMARKS: [&str; 8] = [" Mon ", " Tue ", " Wed ", " Thu ", " Fri ", " Sat ", " Sun ", " ("];
+        let remark_start: Option<usize> = REMARKS.iter().filter_map(|start| name.find(start)).min();
+        let ends_like_remark: bool = name.last().is_some_and(|last| last.is_ascii_digit() || *last == b')');
+        if let Some(start) = remark_start
+            && ends_like_remark
+            && self.remark.is_empty()
+        {
+            self.remark = name.split_off(start).trim_ascii().to_vec();
+            name.truncate(name.trim_ascii_end().len());
         }
     }
+
+    fn is_absent(&self) -> bool {
+        self.name.is_none()
+            || is_epoch(&self.remark)
+            || svn::says_nonexistent(&self.remark)
+            || self.remark.ends_with(b"(revision 0)")
+    }
+
+    /// Other languages have other words in the brackets, but the name is always that of the `Index:` line.
+    fn is_svn(&self, preamble: &Preamble) -> bool {
+        let is_indexed: bool = preamble.unused_name().map(|name| name.as_bytes()) == self.name.as_deref();
+        ["(revision ", "(working copy)", "(nonexistent)"].iter().any(|mark| self.remark.contains_str(mark))
+            || is_indexed && self.remark.starts_with(b"(") && self.remark.ends_with(b")")
+    }
+}
+
+/// `diff -N` dates an absent file to the start of 1970.
+fn is_epoch(time: &[u8]) -> bool {
+    // The traditional form is in the local time of whoever made the diff, and names no zone.
+    let is_traditional: bool = time.starts_with(b"Thu Jan  1 ") && time.ends_with(b":00 1970")
+        || time.starts_with(b"Wed Dec 31 ") && time.ends_with(b":00 1969");
+    is_traditional || Date::parse(time).is_some_and(|date| date.seconds == 0) && !has_fraction(time)
 }
 
 fn has_fraction(time: &[u8]) -> bool {
@@ -144,32 +87,113 @@ fn split_timestamp(text: &[u8]) -> Option<(&[u8], &[u8])> {
     starts.filter(is_date).last().map(|start| (text[..start].trim_ascii_end(), &text[start..]))
 }
 
-pub(super) fn parse<'a>(lines: &mut Lines<'a>, naming: &mut Naming, preamble: &mut Preamble) -> Result<FilePatch<'a>> {
-    let number = lines.number();
-    let [old, new] = ["--- ", "+++ "].map(|start| Label::of(lines.take_after(start).unwrap_or_default()));
-    let names: Vec<&[u8]> = [&old, &new].iter().filter_map(|label| label.name.as_deref()).collect();
-    let is_svn = old.is_svn || new.is_svn;
-    // svn and cvs write paths as they are, and old versions of cvs write the folder only after `Index:`.
-    let indexed = preamble.name.as_ref().filter(|_| !preamble.has_section && (is_svn || preamble.is_cvs));
-    let path = match indexed {
-        Some(name) => naming.path(name, naming.strip.unwrap_or(0)),
-        None => {
-            naming.strip = naming.strip.or_else(|| levels_shown(&names, &naming.here));
-            let paths: Vec<BString> = names.iter().filter_map(|name| naming.path(name, naming.levels())).collect();
-            match &paths[..] {
-                // Of `file` and `file.new`, the first is meant.
-                [old, new] if new.starts_with(old) => Some(old.clone()),
-                _ => paths.last().cloned(),
-            }
+pub(super) struct PlainHeader {
+    old: Label,
+    new: Label,
+    line_number: usize,
+    dialect: Dialect,
+}
+
+impl PlainHeader {
+    /// Takes the two lines that name the files.
+    pub fn read(lines: &mut Lines<'_>, old_mark: &str, new_mark: &str) -> Self {
+        let line_number: usize = lines.number();
+        let mut old: Label = Label::of(lines.take_after(old_mark).unwrap_or_default());
+        let mut new: Label = Label::of(lines.take_after(new_mark).unwrap_or_default());
+        if lines.dialect == Dialect::Quilt {
+            old.read_as_gnu_patch();
+            new.read_as_gnu_patch();
         }
-    };
-    let path = path.ok_or_else(|| Error::invalid(format!("unable to find filename in patch at line {number}")))?;
-    let side = |is_absent: bool| Side {
-        path: (!is_absent).then(|| [naming.here.as_bytes(), &path].concat().into()),
-        ..Side::default()
-    };
-    let is_new = old.is_absent && !(new.name.is_none() && old.name.is_some());
-    Ok(FilePatch { old: side(is_new), new: side(new.is_absent && !is_new), is_svn, ..FilePatch::default() })
+        Self { old, new, line_number, dialect: lines.dialect }
+    }
+
+    /// For a diff that has no such lines. `None` if the text above it names no file either.
+    pub fn from_preamble(lines: &Lines<'_>, preamble: &Preamble) -> Option<Self> {
+        let names: [&BString; 2] = match &preamble.compared[..] {
+            [old, new] => [old, new],
+            _ => [preamble.unused_name()?; 2],
+        };
+        let [old, new] = names.map(|name| Label::of(name));
+        Some(Self { old, new, line_number: lines.number(), dialect: lines.dialect })
+    }
+
+    pub fn with_hunks<'a>(
+        self,
+        hunks: Vec<Hunk<'a>>,
+        naming: &mut Naming,
+        preamble: &Preamble,
+    ) -> Result<FilePatch<'a>> {
+        // A file that is there may really be dated 1970, as in a reproducible build.
+        let is_absent = |label: &Label, has_lines: bool| label.is_absent() && !(has_lines && is_epoch(&label.remark));
+        let lacks_old: bool = is_absent(&self.old, hunks.iter().any(|hunk| hunk.old.count > 0));
+        let lacks_new: bool = is_absent(&self.new, hunks.iter().any(|hunk| hunk.new.count > 0));
+        let is_new: bool = lacks_old && !(self.new.name.is_none() && self.old.name.is_some());
+        let is_svn: bool = self.old.is_svn(preamble) || self.new.is_svn(preamble);
+
+        // svn and cvs write paths as they are, and old versions of cvs write the folder only after `Index:`.
+        let mut paths: Vec<BString> = match preamble.unused_name() {
+            Some(name) if is_svn || preamble.is_cvs => self.indexed_paths(name, naming),
+            _ if self.dialect == Dialect::Quilt => self.paths_for_quilt(is_new, naming, preamble),
+            _ => Vec::from_iter(self.path_for_git(naming)),
+        };
+        for path in &mut paths {
+            if self.dialect == Dialect::Quilt {
+                *path = bstr::join("/", path.split_str("/").filter(|component| *component != b".")).into();
+            }
+            path.splice(..0, naming.here.iter().copied());
+        }
+        if paths.is_empty() {
+            return Err(Error::invalid(format!("unable to find filename in patch at line {}", self.line_number)));
+        }
+
+        let present = Side { path: Some(paths.remove(0)), ..Side::default() };
+        let old: Side = if is_new { Side::default() } else { present.clone() };
+        let new: Side = if lacks_new && !is_new { Side::default() } else { present };
+        Ok(FilePatch { old, new, other_paths: paths, hunks, is_svn, ..FilePatch::default() })
+    }
+
+    fn names(&self) -> Vec<&[u8]> {
+        [&self.old, &self.new].iter().filter_map(|label| label.name.as_deref()).collect()
+    }
+
+    fn indexed_paths(&self, name: &[u8], naming: &Naming) -> Vec<BString> {
+        let mut paths: Vec<BString> = Vec::from_iter(naming.path(name, naming.strip.unwrap_or(0)));
+        if self.dialect == Dialect::Quilt && naming.strip.is_none() {
+            // quilt removes one folder, whoever wrote the patch.
+            paths.splice(..0, naming.path(name, 1));
+        }
+        paths
+    }
+
+    fn stripped_names(&self, naming: &mut Naming) -> Vec<BString> {
+        let names: Vec<&[u8]> = self.names();
+        naming.strip = naming.strip.or_else(|| levels_shown(&names, &naming.here));
+        names.iter().filter_map(|name| naming.path(name, naming.levels())).collect()
+    }
+
+    fn path_for_git(&self, naming: &mut Naming) -> Option<BString> {
+        let mut paths: Vec<BString> = self.stripped_names(naming);
+        // Of `file` and `file.new`, the first is meant.
+        if matches!(&paths[..], [old, new] if new.starts_with(old)) {
+            paths.pop();
+        }
+        paths.pop()
+    }
+
+    /// In the order in which GNU patch prefers them: fewest folders, then shortest file name, then shortest path.
+    fn paths_for_quilt(&self, is_new: bool, naming: &mut Naming, preamble: &Preamble) -> Vec<BString> {
+        if is_new {
+            return Vec::from_iter(self.path_for_git(naming));
+        }
+        let mut paths: Vec<BString> = self.stripped_names(naming);
+        paths.sort_by_key(|path| {
+            let file_name: &[u8] = path.rsplit_str("/").next().unwrap_or_default();
+            (path.find_iter("/").count(), file_name.len(), path.len())
+        });
+        paths.extend(preamble.unused_name().and_then(|name| naming.path(name, naming.levels())));
+        paths.dedup();
+        paths
+    }
 }
 
 /// How many folders must go, if the names leave no doubt: they have none, or they run through the current folder.

@@ -24,7 +24,7 @@ use super::apply::files::{File, Files};
 use super::apply::options::Options;
 use super::apply::plan::Plan;
 use super::apply::text::Text;
-use super::patch::{FilePatch, Patch};
+use super::patch::{Dialect, FilePatch, Patch};
 
 /// With fewer digits, one of the guesses could match by chance.
 const SHORTEST_PROOF: usize = 7;
@@ -190,7 +190,7 @@ impl Repairer {
         section.lines.get(section.header_lines).filter(|line| line.starts_with(b"@@"))?;
         let read = |placeholder: &&[u8]| {
             let text = [&section.header[..], placeholder].concat();
-            let FilePatch { old, new, .. } = Patch::parse(&text, &options.naming, false).ok()?.files.pop()?;
+            let FilePatch { old, new, .. } = Patch::parse(&text, &options.naming, Dialect::Git).ok()?.files.pop()?;
             Some(FilePatch { old, new, ..FilePatch::default() })
         };
         let file = PLACEHOLDER.iter().find_map(read).filter(|file| options.selects(file.path()))?;
@@ -263,7 +263,7 @@ impl<'a> Section<'a> {
     fn applied_to(&self, before: &[u8], options: &Options) -> Option<Vec<u8>> {
         let (text, mut strict) = (self.lines.concat(), Options::default());
         strict.allows_no_context = options.allows_no_context;
-        let patch = Patch::parse(&text, &options.naming, false).ok()?;
+        let patch = Patch::parse(&text, &options.naming, Dialect::Git).ok()?;
         let mut after = Text::new(before, &strict, strict.rules);
         let mut hunks = patch.files.first()?.hunks.iter();
         hunks.all(|hunk| after.apply(hunk, 1, &mut Default::default(), &mut Vec::new())).then(|| after.into_bytes())

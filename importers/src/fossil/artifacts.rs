@@ -6,7 +6,7 @@ use bstr::BString;
 use foldhash::{HashMap, HashSet};
 use git_ferry_core::object::Bytes;
 use git_ferry_core::parallel::drain_in_turns;
-use git_ferry_core::{Error, HashKind, Result, inflate, printable};
+use git_ferry_core::{Error, ErrorKind, HashKind, Result, inflate, printable};
 use sha3::{Digest, Sha3_256};
 
 use super::database::{Database, bytes};
@@ -30,6 +30,35 @@ pub(super) struct Built {
     pub rid: Rid,
     pub content: Bytes,
     pub alike: Option<Rid>,
+}
+
+/// An artifact that was asked for, but cannot be read or does not have its hash.
+pub(super) struct Damage {
+    pub rid: Rid,
+    pub error: Error,
+}
+
+/// An artifact that is next to be built.
+struct Step {
+    rid: Rid,
+    base: Base,
+    alike: Option<Rid>,
+}
+
+#[derive(Clone)]
+enum Base {
+    /// The artifact is stored whole.
+    None,
+    Content(Bytes),
+    /// This artifact, further up the chain of deltas, cannot be read.
+    Unreadable(Rid),
+}
+
+/// What became of an artifact that was asked for.
+struct Outcome<T> {
+    rid: Rid,
+    size: u64,
+    prepared: Result<T>,
 }
 
 impl<'a> Artifacts<'a> {
@@ -62,12 +91,14 @@ impl<'a> Artifacts<'a> {
     }
 
     /// Runs `prepare` on the pool for each of `wanted`, and then `take`, which sees a source before its deltas.
+    ///
+    /// Gives those that are damaged, in order.
     pub fn read<T: Send>(
         &self,
         wanted: &HashSet<Rid>,
         prepare: impl Fn(Built) -> Result<T> + Sync,
         mut take: impl FnMut(T) -> Result<()>,
-    ) -> Result<()> {
+    ) -> Result<Vec<Damage>> {
         let mut needed = HashSet::default();
         for &rid in wanted {
             let chain = std::iter::successors(Some(rid), |rid| self.sources.get(rid).copied());
@@ -75,59 +106,97 @@ impl<'a> Artifacts<'a> {
         }
         let mut roots: Vec<Rid> = needed.iter().copied().filter(|rid| !self.sources.contains_key(rid)).collect();
         roots.sort_unstable();
-        let (dependents, prepare) = (&dependents(&self.sources, |rid| needed.contains(&rid)), &prepare);
+        let dependents = &dependents(&self.sources, |rid| needed.contains(&rid));
+        let prepare = &prepare;
         let job = |roots: &[Rid]| {
-            let mut waiting: Vec<(Rid, Option<Bytes>, Option<Rid>)> =
-                roots.iter().map(|&rid| (rid, None, None)).collect();
-            let step =
-                move || {
-                    let (rid, base, alike) = waiting.pop()?;
-                    let built = self.build(rid, base.as_deref(), wanted.contains(&rid)).and_then(|content| {
-                        let next_alike = Some(rid).filter(|rid| wanted.contains(rid)).or(alike);
-                        let next = dependents.get(&rid).into_iter().flatten();
-                        waiting.extend(next.map(|&next| (next, Some(Arc::clone(&content)), next_alike)));
-                        let size = content.len() as u64;
-                        wanted.contains(&rid).then(|| Ok((size, prepare(Built { rid, content, alike })?))).transpose()
-                    });
-                    Some(built.map_err(|error| {
-                        error.at(format!("artifact {}", printable(self.name(rid).unwrap_or(&"".into()))))
-                    }))
-                };
-            std::iter::from_fn(step).filter_map(Result::transpose)
+            let mut waiting: Vec<Step> = roots.iter().map(|&rid| Step { rid, base: Base::None, alike: None }).collect();
+            std::iter::from_fn(move || self.next_outcome(&mut waiting, wanted, dependents, prepare))
         };
-        let mut count = 0;
-        drain_in_turns(
-            roots.chunks(ROOTS_PER_JOB).map(job),
-            |built| built.as_ref().map_or(0, |(size, _)| *size),
-            |built| {
-                count += 1;
-                take(built?.1)
-            },
-        )?;
-        if count == wanted.len() { Ok(()) } else { Err(damaged("its deltas form a cycle")) }
+
+        let mut unreached = wanted.clone();
+        let mut damage = Vec::new();
+        let take_outcome = |Outcome { rid, prepared, .. }: Outcome<T>| {
+            unreached.remove(&rid);
+            match prepared {
+                Ok(prepared) => take(prepared)?,
+                Err(error) if error.kind() == ErrorKind::Invalid => damage.push(Damage { rid, error }),
+                Err(error) => return Err(error),
+            }
+            Ok(())
+        };
+        drain_in_turns(roots.chunks(ROOTS_PER_JOB).map(job), |outcome| outcome.size, take_outcome)?;
+        damage.extend(unreached.into_iter().map(|rid| Damage { rid, error: damaged("its deltas form a cycle") }));
+        damage.sort_by_key(|damage| damage.rid);
+        Ok(damage)
     }
 
-    fn build(&self, rid: Rid, base: Option<&Vec<u8>>, is_checked: bool) -> Result<Bytes> {
+    /// Builds artifacts until one is `wanted`.
+    fn next_outcome<T>(
+        &self,
+        waiting: &mut Vec<Step>,
+        wanted: &HashSet<Rid>,
+        dependents: &HashMap<Rid, Vec<Rid>>,
+        prepare: impl Fn(Built) -> Result<T>,
+    ) -> Option<Outcome<T>> {
+        loop {
+            let Step { rid, base, alike } = waiting.pop()?;
+            let built = self.build(rid, &base);
+            // Content with a wrong hash still serves as a base: a delta may copy only its sound parts.
+            let next_base = match (&built, base) {
+                (Ok(content), _) => Base::Content(Arc::clone(content)),
+                (Err(_), Base::Unreadable(first)) => Base::Unreadable(first),
+                (Err(_), _) => Base::Unreadable(rid),
+            };
+            let next_alike = if wanted.contains(&rid) { Some(rid) } else { alike };
+            for &next in dependents.get(&rid).into_iter().flatten() {
+                waiting.push(Step { rid: next, base: next_base.clone(), alike: next_alike });
+            }
+
+            let is_our_failure = built.as_ref().is_err_and(|error| error.kind() != ErrorKind::Invalid);
+            if wanted.contains(&rid) || is_our_failure {
+                let size = built.as_ref().map_or(0, |content| content.len() as u64);
+                let prepared = built.and_then(|content| {
+                    self.check_hash(rid, &content)?;
+                    prepare(Built { rid, content, alike })
+                });
+                return Some(Outcome { rid, size, prepared });
+            }
+        }
+    }
+
+    fn build(&self, rid: Rid, base: &Base) -> Result<Bytes> {
         let stored = self.database.rows("select content from blob where rid = ?", [rid], |row| Ok(bytes(row, 0)))?;
         let content = match stored.first().and_then(|stored| stored.split_first_chunk::<4>()) {
             Some((&[0x80..=0xff, ..], _)) => return Err(damaged("it is larger than 2 GiB")),
             Some((size, compressed)) => inflate(compressed, u32::from_be_bytes(*size).into()).map_err(damaged)?,
             None => Vec::new(),
         };
-        let content = match base {
-            Some(base) => delta::apply(base, &content).ok_or_else(|| damaged("its delta is malformed"))?,
-            None => content,
-        };
-        if let Some(name) = self.name(rid).filter(|_| is_checked) {
-            let is_named = match HashKind::Sha1.parse_hex(name) {
-                Some(sha1) => HashKind::Sha1.checksum(&content) == sha1,
-                None => {
-                    HashKind::Sha256.parse_hex(name).is_some_and(|it| it.as_bytes() == &Sha3_256::digest(&content)[..])
-                }
-            };
-            is_named.then_some(()).ok_or_else(|| damaged("hash mismatch: its content does not have its name"))?;
+        match base {
+            Base::None => Ok(Arc::new(content)),
+            Base::Content(base) => {
+                delta::apply(base, &content).map(Arc::new).ok_or_else(|| damaged("its delta is malformed"))
+            }
+            Base::Unreadable(source) => {
+                Err(damaged(format!("it is a delta on {}, which cannot be read", self.describe(*source))))
+            }
         }
-        Ok(Arc::new(content))
+    }
+
+    fn check_hash(&self, rid: Rid, content: &[u8]) -> Result<()> {
+        let Some(name) = self.name(rid) else { return Ok(()) };
+        let is_named = match HashKind::Sha1.parse_hex(name) {
+            Some(sha1) => HashKind::Sha1.checksum(content) == sha1,
+            None => HashKind::Sha256.parse_hex(name).is_some_and(|it| it.as_bytes() == &Sha3_256::digest(content)[..]),
+        };
+        if is_named { Ok(()) } else { Err(damaged("hash mismatch: its content does not have its name")) }
+    }
+
+    /// For a message.
+    pub fn describe(&self, rid: Rid) -> String {
+        match self.name(rid) {
+            Some(name) => format!("artifact {}", printable(name)),
+            None => format!("the artifact in row {rid}"),
+        }
     }
 }
 

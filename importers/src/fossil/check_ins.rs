@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 
 use bstr::{BString, ByteSlice};
 use foldhash::{HashMap, HashSet};
-use git_ferry_core::convert::{Class, HistoryWriter, OnBranch, Topic};
+use git_ferry_core::convert::{Class, HistoryWriter, InjectedBug, OnBranch, Topic};
 use git_ferry_core::order::parents_first;
 use git_ferry_core::progress::Unit;
 use git_ferry_core::{Error, Result, printable};
 
 use super::INCLUDE_PRIVATE;
-use super::artifacts::{Artifacts, Built, Rid, damaged};
+use super::artifacts::{Artifacts, Built, Damage, Rid, damaged};
 use super::database::{Database, bytes};
 use super::manifest::{self, File, Manifest};
 use super::snapshots::{self, Snapshot, Snapshots};
@@ -23,10 +23,14 @@ const ABSENT_PARENT: Topic =
 const ABSENT_BASELINE: Topic =
     Topic::new("fossil-absent-check-in", Class::Loss, "check-ins whose manifest or baseline is missing");
 const PICK: Topic =
-    Topic::new("fossil-cherry-pick", Class::Loss, "records of cherry-picks and backouts, which are no parents");
+    Topic::new("fossil-cherry-pick", Class::Loss, "records of cherry-picks and backouts, which are no parents")
+        .routine();
 const SIGNATURE: Topic = Topic::new("fossil-signature", Class::Loss, "signatures of check-ins, which are not checked");
-const AMENDED: Topic = Topic::new("fossil-amended", Class::Loss, "what check-ins said before they were amended");
+const AMENDED: Topic =
+    Topic::new("fossil-amended", Class::Loss, "what check-ins said before they were amended").routine();
 const PROPERTY: Topic = Topic::new("fossil-property", Class::Loss, "colours and other properties of check-ins");
+/// The properties that only change how the timeline looks.
+const APPEARANCE: [&str; 2] = ["bgcolor", "hidden"];
 
 #[derive(Default)]
 pub(super) struct CheckIn {
@@ -89,47 +93,103 @@ pub(super) fn read(
     writer: &mut HistoryWriter<'_>,
 ) -> Result<(Vec<CheckIn>, Snapshots)> {
     let wanted = wanted(database, artifacts, writer)?;
-    writer.progress().begin("Reading manifests", Some(wanted.len() as u64), Unit::Items);
-    let (mut snapshots, mut manifests, progress) = (Snapshots::default(), HashMap::default(), writer.progress());
-    let prepare = |Built { rid, content, .. }: Built| {
-        Manifest::parse(&content)
-            .map(|manifest| (rid, snapshots::cut(&content[manifest.files.clone()]), manifest, content))
-    };
-    let mut unread = wanted.clone();
-    // A baseline is nearly always a check-in that is wanted anyway.
-    while !unread.is_empty() {
-        artifacts.read(&unread, prepare, |(rid, runs, manifest, content)| {
-            manifests.insert(rid, (snapshots.enter(&content[manifest.files.clone()], &runs)?, manifest));
-            progress.advance(1);
-            Ok(())
-        })?;
-        let baselines = manifests.values().filter_map(|(_, manifest)| artifacts.rid(manifest.baseline.as_ref()?));
-        unread = baselines.filter(|rid| !manifests.contains_key(rid)).collect();
-    }
-    let (mut tags, mut unplaced) = (tags(database)?, Vec::new());
-    for rid in BTreeSet::from_iter(wanted) {
-        let ((runs, manifest), name) = (&manifests[&rid], artifacts.name(rid).cloned().unwrap_or_default());
-        let files = match manifest.baseline.as_ref().map(|name| manifests.get(&artifacts.rid(name)?)) {
-            None => Snapshot { runs: runs.clone(), overrides: Vec::new() },
-            Some(Some((baseline, _))) => Snapshot { runs: baseline.clone(), overrides: runs.clone() },
-            Some(None) => {
+    let Manifests { snapshots, parsed, mut skipped } = Manifests::read(&wanted, artifacts, writer)?;
+
+    let mut tags = tags(database)?;
+    let mut unplaced = Vec::new();
+    for rid in BTreeSet::from_iter(wanted.iter().copied()) {
+        let Some((runs, manifest)) = parsed.get(&rid) else { continue };
+        let name = artifacts.name(rid).cloned().unwrap_or_default();
+        let mut files = Snapshot { runs: runs.clone(), overrides: Vec::new() };
+        if let Some(baseline) = &manifest.baseline {
+            let baseline = artifacts.rid(baseline);
+            let Some((baseline_runs, _)) = baseline.and_then(|baseline| parsed.get(&baseline)) else {
                 writer.report().note(ABSENT_BASELINE, printable(name));
+                if baseline.is_some_and(|baseline| skipped.contains(&baseline)) {
+                    skipped.insert(rid);
+                }
                 continue;
-            }
-        };
-        unplaced.push(amended(
-            CheckIn { name, files, ..CheckIn::default() },
-            manifest,
-            tags.remove(&rid).unwrap_or_default(),
-        ));
+            };
+            files = Snapshot { runs: baseline_runs.clone(), overrides: runs.clone() };
+        }
+        let check_in = CheckIn { name, files, ..CheckIn::default() };
+        unplaced.push(amended(check_in, manifest, tags.remove(&rid).unwrap_or_default()));
     }
+    skipped.retain(|rid| wanted.contains(rid));
+    bypass(&skipped, &mut unplaced, database, artifacts)?;
     Ok((in_order(unplaced, writer)?, snapshots))
 }
 
+#[derive(Default)]
+struct Manifests {
+    snapshots: Snapshots,
+    /// Each with its places in the snapshots.
+    parsed: HashMap<Rid, (Vec<u32>, Manifest)>,
+    /// Those that are damaged.
+    skipped: HashSet<Rid>,
+}
+
+impl Manifests {
+    /// Those of `wanted`, and their baselines.
+    fn read(wanted: &HashSet<Rid>, artifacts: &Artifacts<'_>, writer: &mut HistoryWriter<'_>) -> Result<Self> {
+        let progress = writer.progress();
+        progress.begin("Reading manifests", Some(wanted.len() as u64), Unit::Items);
+        let prepare = |Built { rid, content, .. }: Built| {
+            let manifest = Manifest::parse(&content)?;
+            Ok((rid, snapshots::cut(&content[manifest.files.clone()]), manifest, content))
+        };
+        let mut all = Self::default();
+        let mut unread = wanted.clone();
+        // A baseline is nearly always a check-in that is wanted anyway.
+        while !unread.is_empty() {
+            let damage = artifacts.read(&unread, prepare, |(rid, runs, manifest, content)| {
+                all.parsed.insert(rid, (all.snapshots.enter(&content[manifest.files.clone()], &runs)?, manifest));
+                progress.advance(1);
+                Ok(())
+            })?;
+            for Damage { rid, error } in damage {
+                writer.skip_damaged(error.at(format!("the manifest of a check-in, {}", artifacts.describe(rid))))?;
+                all.skipped.insert(rid);
+            }
+            let baselines = all.parsed.values().filter_map(|(_, manifest)| artifacts.rid(manifest.baseline.as_ref()?));
+            unread = baselines.filter(|rid| !all.parsed.contains_key(rid) && !all.skipped.contains(rid)).collect();
+        }
+        Ok(all)
+    }
+}
+
+/// Puts the parents of each `skipped` check-in in its place, as Fossil's table of links has them.
+fn bypass(
+    skipped: &HashSet<Rid>,
+    unplaced: &mut [Unplaced],
+    database: &Database,
+    artifacts: &Artifacts<'_>,
+) -> Result<()> {
+    if skipped.is_empty() {
+        return Ok(());
+    }
+    let query = "select uuid from plink join blob on rid = pid where cid = ? order by isprim desc, uuid";
+    for Unplaced { parents, .. } in unplaced {
+        let mut waiting: Vec<BString> = parents.drain(..).rev().collect();
+        let mut passed: HashSet<Rid> = HashSet::default();
+        while let Some(name) = waiting.pop() {
+            match artifacts.rid(&name).filter(|rid| skipped.contains(rid)) {
+                None => parents.push(name),
+                Some(rid) if passed.insert(rid) => {
+                    waiting.extend(database.rows(query, [rid], |row| Ok(bytes(row, 0)))?.into_iter().rev());
+                }
+                Some(_) => {}
+            }
+        }
+    }
+    Ok(())
+}
+
 fn wanted(database: &Database, artifacts: &Artifacts<'_>, writer: &mut HistoryWriter<'_>) -> Result<HashSet<Rid>> {
-    let query =
-        "select objid, uuid, objid in private from event join blob on rid = objid where type = 'ci' order by mtime";
-    let (mut wanted, converted) = (HashSet::default(), writer.converted_before()?);
+    let query = "select objid, coalesce(uuid, 'the check-in in row ' || objid), objid in private \
+                 from event left join blob on rid = objid where type = 'ci' order by mtime";
+    let mut wanted = HashSet::default();
+    let converted = writer.converted_before()?;
     for (rid, name, is_private) in database.rows(query, [], |row| Ok((row.get(0)?, bytes(row, 1), row.get(2)?)))? {
         if is_private && !writer.plan().flag(INCLUDE_PRIVATE) {
             if converted.contains(&name) {
@@ -141,6 +201,15 @@ fn wanted(database: &Database, artifacts: &Artifacts<'_>, writer: &mut HistoryWr
             writer.report().note(ABSENT_BASELINE, printable(name));
         } else {
             wanted.insert(rid);
+        }
+    }
+
+    // Fossil keeps a delta manifest off the timeline until its baseline arrives.
+    if database.has_table("orphan")? {
+        let query = "select uuid from orphan join blob using (rid) \
+                     where rid not in (select objid from event) order by uuid";
+        for name in database.rows(query, [], |row| Ok(bytes(row, 0)))? {
+            writer.report().note(ABSENT_BASELINE, printable(name));
         }
     }
     Ok(wanted)
@@ -176,12 +245,16 @@ fn amended(check_in: CheckIn, manifest: &Manifest, tags: Vec<Tag>) -> Unplaced {
             b"user" => check_in.user = value,
             b"date" => check_in.date = manifest::seconds(&value).or(check_in.date),
             b"parent" => parents = value.split_str(" ").map(BString::from).collect(),
+            b"branch" if InjectedBug::LostBranch.is_active() => {}
             b"branch" => check_in.branch = value,
             b"closed" => check_in.is_closed = true,
             [b's', b'y', b'm', b'-', symbol @ ..] => symbols.push((BString::from(symbol), propagates, is_own)),
             _ => remarks.extend(is_own.then(|| (PROPERTY, name.clone()))),
         }
         remarks.extend(is_amendment.then_some((AMENDED, name)));
+    }
+    if InjectedBug::SwappedParent.is_active() {
+        parents.reverse();
     }
     // Every check-in of a branch has its name as a tag too.
     symbols.retain(|(name, propagates, is_own)| *is_own && !(*propagates && *name == check_in.branch));
@@ -196,6 +269,8 @@ fn in_order(mut unplaced: Vec<Unplaced>, writer: &mut HistoryWriter<'_>) -> Resu
     });
     let by_name: HashMap<BString, usize> = unplaced.iter().map(|it| it.check_in.name.clone()).zip(0..).collect();
     let (mut places, mut check_ins) = (vec![None; unplaced.len()], Vec::new());
+    let mut properties = unplaced.iter().flat_map(|it| &it.remarks).filter(|(topic, _)| *topic == PROPERTY);
+    let is_only_appearance = properties.all(|(_, name)| APPEARANCE.iter().any(|known| name == known));
     let known_parents = |&at: &usize| unplaced[at].parents.iter().rev().filter_map(|it| by_name.get(it).copied());
     for (at, ()) in parents_first(0..unplaced.len(), |at| Ok::<_, Error>(((), known_parents(at).collect())))? {
         let Unplaced { check_in, parents, remarks } = &mut unplaced[at];
@@ -208,7 +283,8 @@ fn in_order(mut unplaced: Vec<Unplaced>, writer: &mut HistoryWriter<'_>) -> Resu
             }
         }
         for (topic, detail) in remarks {
-            writer.report().note(*topic, format!("{} {}", check_in.short(), printable(detail)).trim_end());
+            let topic = if *topic == PROPERTY && is_only_appearance { PROPERTY.routine() } else { *topic };
+            writer.report().note(topic, format!("{} {}", check_in.short(), printable(detail)).trim_end());
         }
         places[at] = Some(check_ins.len());
         check_ins.push(std::mem::take(check_in));

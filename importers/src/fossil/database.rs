@@ -1,4 +1,4 @@
-//! The SQLite file, opened so that nothing is written to it or beside it.
+//! Queries on a private copy of the SQLite file.
 
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
@@ -6,9 +6,10 @@ use std::sync::{Mutex, PoisonError};
 use bstr::BString;
 use git_ferry_core::convert::{Class, Report, Source, Topic};
 use git_ferry_core::leftovers::ScratchFolder;
+use git_ferry_core::progress::Progress;
 use git_ferry_core::{AtPath, Error, Result, printable, printable_path};
 use rusqlite::types::ValueRef;
-use rusqlite::{Connection, OpenFlags, Params, Row};
+use rusqlite::{Connection, ErrorCode, Params, Row};
 
 const CHECKOUT_FILES: [&str; 2] = [".fslckout", "_FOSSIL_"];
 
@@ -16,7 +17,7 @@ const NOT_CODE: Topic = Topic::new("fossil-other-content", Class::Loss, "what Fo
 
 pub(super) struct Database {
     connection: Mutex<Connection>,
-    _copy: Option<ScratchFolder>,
+    _copy: ScratchFolder,
 }
 
 pub(super) fn recognises(source: &Source) -> bool {
@@ -24,10 +25,17 @@ pub(super) fn recognises(source: &Source) -> bool {
     source.folder().map_or_else(|| source.preview().starts_with(b"SQLite format 3\0"), is_checkout)
 }
 
-fn failure(error: rusqlite::Error) -> Error {
-    Error::invalid(format!("the database cannot be read: {}", printable(error.to_string()))).with_hint(
-        "`fossil test-integrity` shows what is damaged; one that is encrypted or in use must be copied first",
-    )
+/// Only the kind `Invalid` means that the repository is at fault.
+pub(super) fn failure(error: rusqlite::Error) -> Error {
+    let message = format!("the database cannot be read: {}", printable(error.to_string()));
+    match error.sqlite_error_code() {
+        Some(ErrorCode::SystemIoFailure | ErrorCode::DiskFull | ErrorCode::OutOfMemory) => {
+            Error::refused(message).with_hint("check that the disk has room for a copy of the repository")
+        }
+        _ => Error::invalid(message).with_hint(
+            "`fossil test-integrity` shows what is damaged; an encrypted repository must be decrypted first",
+        ),
+    }
 }
 
 /// A column's text or bytes. Anything else is empty.
@@ -39,34 +47,28 @@ pub(super) fn bytes(row: &Row<'_>, column: usize) -> BString {
 }
 
 impl Database {
-    pub fn open(source: Source, scratch: &Path) -> Result<Self> {
-        // These bytes of the header say that it keeps a log beside it, which even a reader would create.
-        let keeps_log = source.preview().get(18) == Some(&2);
-        let (path, copy) = match (source.folder(), source.file()) {
-            (Some(folder), _) => {
+    /// The copy is made in `scratch`.
+    pub fn open(source: Source, scratch: &Path, progress: &dyn Progress) -> Result<Self> {
+        let original = match source.folder() {
+            Some(folder) => {
                 let found = CHECKOUT_FILES.iter().map(|name| folder.join(name)).find(|path| path.is_file());
-                (found.ok_or_else(|| Error::usage("this is a folder, where the repository's file is needed"))?, None)
+                Some(found.ok_or_else(|| Error::usage("this is a folder, where the repository's file is needed"))?)
             }
-            (_, Some(file)) => (file.to_owned(), None),
-            _ => {
-                let copy = ScratchFolder::new(scratch)?;
-                let path = copy.path().join("repository");
-                std::io::copy(&mut source.into_reader()?, &mut std::fs::File::create(&path).at_path(&path)?)?;
-                (path, Some(copy))
-            }
+            None => source.file().map(Path::to_owned),
         };
-        let mut log = path.clone().into_os_string();
-        log.push("-wal");
-        let whole = std::path::absolute(&path).at_path(&path)?;
-        let escaped = whole.as_os_str().as_encoded_bytes().iter().map(|byte| format!("%{byte:02x}"));
-        let is_still = keeps_log && !Path::new(&log).exists();
-        let address = format!("file:{}?immutable={}", String::from_iter(escaped), u8::from(is_still));
-        let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-        let connection = Connection::open_with_flags(address, flags).map_err(failure)?;
-        // One transaction, so that all queries see the same state.
+        let folder = ScratchFolder::new(scratch)?;
+        let copy = std::path::absolute(folder.path().join("repository"))?;
+        match &original {
+            Some(original) => super::copy::make(original, &copy, progress)?,
+            None => drop(std::io::copy(&mut source.into_reader()?, &mut std::fs::File::create(&copy).at_path(&copy)?)?),
+        }
+
+        let connection = Connection::open(&copy).map_err(failure)?;
+        // Inside a transaction, a query does not have to lock the file first.
         connection.execute_batch("pragma trusted_schema = off; begin").map_err(failure)?;
-        let database = Self { connection: Mutex::new(connection), _copy: copy };
-        database.check_kind(&path).map(|()| database)
+        let database = Self { connection: Mutex::new(connection), _copy: folder };
+        database.check_kind(original.as_ref().unwrap_or(&copy))?;
+        Ok(database)
     }
 
     fn check_kind(&self, path: &Path) -> Result<()> {

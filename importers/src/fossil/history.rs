@@ -1,8 +1,6 @@
 //! One commit for each check-in.
 
-use git_ferry_core::convert::{
-    Class, Description, FileChange, FileLists, HashIndex, HistoryWriter, Proof, SourceFile, Stamp, Topic, TreeState,
-};
+use git_ferry_core::convert::{Class, Description, FileChange, HashIndex, HistoryWriter, Stamp, Topic, TreeState};
 use git_ferry_core::date::Date;
 use git_ferry_core::progress::Unit;
 use git_ferry_core::{ObjectId, Result, printable};
@@ -13,8 +11,10 @@ use super::files::Blobs;
 use super::manifest::File;
 use super::snapshots::Snapshots;
 
-const ABSENT_FILE: Topic = Topic::new("fossil-absent-file", Class::Loss, "files whose artifact is missing or shunned");
-const RENAME: Topic = Topic::new("fossil-rename", Class::Loss, "records of renames, which Git infers from content");
+const ABSENT_FILE: Topic =
+    Topic::new("fossil-absent-file", Class::Loss, "files whose artifact is missing, shunned or damaged");
+const RENAME: Topic =
+    Topic::new("fossil-rename", Class::Loss, "records of renames, which Git infers from content").routine();
 
 pub(super) fn write(
     check_ins: &[CheckIn],
@@ -56,25 +56,4 @@ pub(super) fn write(
         writer.progress().advance(1);
     }
     Ok(commits)
-}
-
-/// For `verify`: each commit is held against the whole of its manifest.
-pub(super) fn audit(
-    check_ins: &[CheckIn],
-    commits: &[ObjectId],
-    snapshots: &Snapshots,
-    blobs: &Blobs<'_>,
-    writer: &mut HistoryWriter<'_>,
-) -> Result<()> {
-    let (progress, mut lists) = (writer.progress(), FileLists::new(false));
-    let Some(auditor) = writer.auditor() else { return Ok(()) };
-    progress.begin("Comparing trees", Some(commits.len() as u64), Unit::Items);
-    for (check_in, &commit) in check_ins.iter().zip(commits) {
-        let present = snapshots.listing(&check_in.files).into_iter().filter_map(|file| Some((file, blobs.of(file)?.0)));
-        let files = present
-            .map(|(file, entry)| (&file.path[..], SourceFile { mode: entry.mode, proof: Proof::Checked(entry.id) }));
-        lists.compare(auditor, &check_in.name, commit, files.collect())?;
-        progress.advance(1);
-    }
-    Ok(())
 }

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use bstr::{BString, ByteSlice};
+use git_ferry_core::convert::InjectedBug;
 use git_ferry_core::object::Mode;
 use git_ferry_core::{Result, excerpt};
 
@@ -77,11 +78,19 @@ impl Manifest {
 impl File {
     pub fn parse(line: &[u8]) -> Self {
         let mut words = line.get(2..).unwrap_or_default().trim_ascii_end().split_str(" ");
-        let (path, name, permissions) =
-            (unescaped(words.next().unwrap_or_default()), words.next(), words.next().unwrap_or_default());
-        let kinds = [(b'x', Mode::EXECUTABLE), (b'l', Mode::SYMLINK)];
-        let mode =
-            kinds.into_iter().find(|(letter, _)| permissions.contains(letter)).map_or(Mode::FILE, |(_, mode)| mode);
+        let path = unescaped(words.next().unwrap_or_default());
+        let mut name = words.next();
+        let permissions = words.next().unwrap_or_default();
+        if InjectedBug::DroppedFile.is_active() && !path.contains(&b'/') {
+            name = None;
+        }
+        let mode = if permissions.contains(&b'x') || InjectedBug::WrongMode.is_active() {
+            Mode::EXECUTABLE
+        } else if permissions.contains(&b'l') {
+            Mode::SYMLINK
+        } else {
+            Mode::FILE
+        };
         Self {
             path: path.into_owned().into(),
             content: name.map(|name| (name.into(), mode)),

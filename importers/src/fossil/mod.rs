@@ -2,10 +2,12 @@
 //!
 //! Everything in it is an artifact, named by its hash and mostly stored as a delta on its successor. So
 //! [`artifacts`] reads along those deltas, first the [`manifest`]s and then the files that they name, and only then
-//! does [`history`] go from the oldest check-in to the newest.
+//! does [`history`] go from the oldest check-in to the newest. [`audit`] is the second reader, for `verify`.
 
 mod artifacts;
+mod audit;
 mod check_ins;
+mod copy;
 mod database;
 mod delta;
 mod files;
@@ -17,7 +19,7 @@ mod refs;
 mod snapshots;
 
 use git_ferry_core::Result;
-use git_ferry_core::convert::{HistoryWriter, Importer, Setting, Shape, Source};
+use git_ferry_core::convert::{Auditor, HistoryWriter, Importer, Setting, Shape, Source};
 
 use self::artifacts::Artifacts;
 use self::database::Database;
@@ -44,13 +46,16 @@ impl Importer for Fossil {
     }
 
     fn import(&self, source: Source, writer: &mut HistoryWriter<'_>) -> Result<()> {
-        let database = Database::open(source, writer.scratch_folder())?;
+        let database = Database::open(source, writer.scratch_folder(), writer.progress())?;
         let artifacts = Artifacts::list(&database)?;
         let (check_ins, snapshots) = check_ins::read(&database, &artifacts, writer)?;
         let blobs = files::read(&artifacts, &check_ins, &snapshots, writer)?;
         let commits = history::write(&check_ins, &snapshots, &blobs, writer)?;
         refs::write(&check_ins, &commits, writer)?;
-        database.report_the_rest(writer.report())?;
-        history::audit(&check_ins, &commits, &snapshots, &blobs, writer)
+        database.report_the_rest(writer.report())
+    }
+
+    fn audit(&self, source: Source, auditor: &mut Auditor<'_>) -> Result<()> {
+        audit::audit(source, auditor)
     }
 }

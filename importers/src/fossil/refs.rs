@@ -16,10 +16,11 @@ const FURTHER_LEAF: Topic = Topic::new(
 const REPEATED_TAG: Topic =
     Topic::new("fossil-repeated-tag", Class::Renaming, "tags that a newer check-in has too, named after their own");
 const CLOSED: Topic =
-    Topic::new("fossil-closed-leaf", Class::Warning, "closed leaves, which are ordinary branches now");
+    Topic::new("fossil-closed-leaf", Class::Warning, "closed leaves, which are ordinary branches now").routine();
 const BRANCH_NAME: Topic =
     Topic::new("fossil-branch-name", Class::Loss, "the name of the branch that each check-in was made on")
-        .changed_by("--branch-trailer");
+        .changed_by("--branch-trailer")
+        .routine();
 
 pub(super) fn write(check_ins: &[CheckIn], commits: &[ObjectId], writer: &mut HistoryWriter<'_>) -> Result<()> {
     let heads = Heads::new(check_ins, (0..check_ins.len()).collect());

@@ -3,7 +3,7 @@
 //! A manifest's lines are cut into runs at places that depend only on their paths. Most runs recur from one
 //! check-in to the next, so each is kept once, and a comparison passes over those that two share.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::hash::BuildHasher;
 use std::ops::Range;
 
@@ -68,10 +68,6 @@ impl Snapshots {
         &self.runs[place as usize]
     }
 
-    fn files<'a>(&'a self, runs: &[u32]) -> impl Iterator<Item = &'a File> {
-        runs.iter().flat_map(|&run| self.run(run))
-    }
-
     fn get(&self, snapshot: &Snapshot, path: &[u8]) -> Option<&File> {
         let find = |runs: &[u32]| {
             let run = self.run(runs[runs.partition_point(|&run| self.run(run)[0].path[..] <= *path).checked_sub(1)?]);
@@ -91,14 +87,5 @@ impl Snapshots {
         }
         let pairs = paths.into_iter().map(|path| (self.get(old, path), self.get(new, path)));
         pairs.filter(|(old, new)| old.map(|file| &file.content) != new.map(|file| &file.content)).collect()
-    }
-
-    /// Read straight through, for `verify`.
-    pub fn listing(&self, snapshot: &Snapshot) -> Vec<&File> {
-        if snapshot.overrides.is_empty() {
-            return self.files(&snapshot.runs).collect();
-        }
-        let all = self.files(&snapshot.runs).chain(self.files(&snapshot.overrides));
-        BTreeMap::from_iter(all.map(|file| (&file.path, file))).into_values().collect()
     }
 }

@@ -1,5 +1,9 @@
 //! Converting Fossil, against Fossil itself.
 
+mod audit;
+mod damage;
+mod live;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use git_ferry_core::HashKind;
@@ -46,7 +50,8 @@ fn repository(options: &str) -> (Place, Place) {
 fn converted(place: &Place, name: &str, options: &str) -> (Place, serde_json::Value) {
     let before = place.read("repo.fossil");
     let report = place.ferry(&format!("convert repo.fossil {name} --json {options}")).json();
-    place.ferry(&format!("verify repo.fossil {name}")).ok();
+    let verified = place.ferry(&format!("verify repo.fossil {name}"));
+    assert_eq!(verified.code, 0, "{}{}", verified.stdout, verified.stderr);
     place.at(name).assert_sound();
     assert!(place.read("repo.fossil") == before && place.list(".", "-wal").is_empty());
     (place.at(name), report)
@@ -164,24 +169,4 @@ fn private_stays_private_and_what_is_missing_is_reported() {
     assert!(places(&report, "fossil-absent-file").ends_with(": shunned"));
     assert!(!git.git("cat-file --batch --batch-all-objects").text().contains("classified"));
     assert_eq!(converted(&place, "out.git", "--include-private").0.git("show private:a").text(), "classified");
-}
-
-#[test]
-#[ignore = "needs Fossil"]
-fn hashes_are_checked_and_damage_is_an_error() {
-    let (work, place) = repository("");
-    work.check_in("a=sound", "-m one");
-    let sound = place.read("repo.fossil");
-    for (damage, message) in [
-        ("update blob set content = compress('wrong') where size = 5", "hash mismatch"),
-        ("update blob set content = x'7fffffff0000' where size = 5", "artifact"),
-        ("insert into delta select rid, rid from blob where size = 5", "cycle"),
-        ("drop table tagxref", "no Fossil repository"),
-    ] {
-        work.query(damage);
-        place.ferry("convert repo.fossil out.git").fails(1, message);
-        place.write("repo.fossil", &sound);
-    }
-    place.write("repo.fossil", &sound[..5000]);
-    place.ferry("convert repo.fossil out.git").fails(1, "cannot be read");
 }

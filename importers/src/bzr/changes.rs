@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 
 use bstr::BString;
 use foldhash::HashSet;
-use git_ferry_core::convert::{Class, HistoryWriter, Topic};
+use git_ferry_core::convert::{Class, HistoryWriter, InjectedBug, Topic};
 use git_ferry_core::progress::Unit;
 use git_ferry_core::{Result, printable};
 
@@ -14,7 +14,7 @@ use super::inventory::{Content, Differences, Entries, Inventory};
 use super::revision::Revision;
 use super::store::Store;
 
-const EMPTY_FOLDER: Topic = Topic::new("empty-folder", Class::Loss, "empty folders");
+const EMPTY_FOLDER: Topic = Topic::new("empty-folder", Class::Loss, "empty folders").routine();
 const NESTED: Topic = Topic::new("bzr-nested-tree", Class::Loss, "references to nested branches");
 
 /// Of a file or a symlink.
@@ -24,30 +24,83 @@ pub(super) struct Change {
     pub now: Option<(BString, Content)>,
 }
 
-pub(super) fn read(store: &Store, revisions: &[Revision], writer: &mut HistoryWriter<'_>) -> Result<Vec<Vec<Change>>> {
+/// A revision whose inventory is damaged is marked as skipped. No revision keeps a skipped parent.
+pub(super) fn read(
+    store: &Store,
+    revisions: &mut [Revision],
+    writer: &mut HistoryWriter<'_>,
+) -> Result<Vec<Vec<Change>>> {
     writer.progress().begin("Reading inventories", Some(revisions.len() as u64), Unit::Items);
-    let (mut entries, mut held, mut all) = (Entries::default(), Inventory::default(), Vec::new());
-    let mut reported = HashSet::default();
-    for (at, revision) in revisions.iter().enumerate() {
-        let mut step = || {
-            if revision.parents.first().copied() != at.checked_sub(1) {
-                let parent = revision.parents.first().map(|&parent| Inventory::read(store, &revisions[parent].id));
-                let parent = parent.transpose()?.unwrap_or_default();
-                entries.apply(held.differences(&parent, store)?);
-                held = parent;
-            }
-            let own = Inventory::read(store, &revision.id)?;
-            let differences = std::mem::replace(&mut held, own).differences(&held, store)?;
-            by_path(&mut entries, differences)
-        };
-        let (changes, lost) = step().map_err(|error| error.at(printable(&revision.id)))?;
-        for (topic, path) in lost.into_iter().filter(|(_, path)| reported.insert(path.clone())) {
-            writer.report().note(topic, format!("{}: {}", printable(&revision.id), printable(path)));
-        }
-        all.push(changes);
+    let mut held = Held::default();
+    let mut all: Vec<Vec<Change>> = revisions.iter().map(|_| Vec::new()).collect();
+    let mut reported: HashSet<BString> = HashSet::default();
+    for at in 0..revisions.len() {
         writer.progress().advance(1);
+        revisions[at].parents = sound_parents(&revisions[at], revisions);
+        if revisions[at].is_skipped {
+            continue;
+        }
+        let place = printable(&revisions[at].id);
+        let parent = revisions[at].parents.first().copied();
+        if held.revision != parent {
+            let differences = held.move_to(parent, revisions, store).map_err(|error| error.at(&place))?;
+            held.entries.apply(differences);
+        }
+        let differences = match held.move_to(Some(at), revisions, store) {
+            Ok(differences) => differences,
+            Err(damage) => {
+                writer.skip_damaged(damage.at(format!("the inventory of {place}")))?;
+                revisions[at].is_skipped = true;
+                continue;
+            }
+        };
+
+        let (mut changes, lost) = by_path(&mut held.entries, differences).map_err(|error| error.at(&place))?;
+        for (topic, path) in lost.into_iter().filter(|(_, path)| reported.insert(path.clone())) {
+            writer.report().note(topic, format!("{place}: {}", printable(path)));
+        }
+        if InjectedBug::DroppedFile.is_active() && parent.is_none() {
+            changes.pop();
+        }
+        all[at] = changes;
     }
     Ok(all)
+}
+
+/// A skipped parent gives way to its own parents, which are sound already.
+fn sound_parents(revision: &Revision, all: &[Revision]) -> Vec<usize> {
+    let mut parents = Vec::new();
+    for parent in &revision.parents {
+        let stand_ins = if all[*parent].is_skipped { &all[*parent].parents } else { std::slice::from_ref(parent) };
+        for stand_in in stand_ins {
+            if !parents.contains(stand_in) {
+                parents.push(*stand_in);
+            }
+        }
+    }
+    parents
+}
+
+#[derive(Default)]
+struct Held {
+    /// Its place among all. `None` stands for the empty inventory before the first.
+    revision: Option<usize>,
+    inventory: Inventory,
+    entries: Entries,
+}
+
+impl Held {
+    /// Gives what the caller must apply to the entries. After an error nothing has changed.
+    fn move_to(&mut self, revision: Option<usize>, all: &[Revision], store: &Store) -> Result<Differences> {
+        let inventory = match revision {
+            Some(revision) => Inventory::read(store, &all[revision].id)?,
+            None => Inventory::default(),
+        };
+        let differences = self.inventory.differences(&inventory, store)?;
+        self.revision = revision;
+        self.inventory = inventory;
+        Ok(differences)
+    }
 }
 
 type Lost = Vec<(Topic, BString)>;

@@ -14,6 +14,8 @@ const LARGEST_PAGE: u64 = 1100 * PAGE as u64;
 /// The parts of a key are joined by NUL.
 pub(super) struct Row {
     pub key: BString,
+    /// Only in an index that has no other references and keys of one part, as that of revisions does.
+    pub parents: Vec<BString>,
     /// The key that it is a delta on, in a knit.
     pub base: Option<BString>,
     pub value: BString,
@@ -47,6 +49,12 @@ fn base_in(references: &[u8]) -> Option<&[u8]> {
     references.split_str("\t").nth(1).filter(|base| !base.is_empty())
 }
 
+/// See [`Row::parents`].
+fn parents_in(references: &[u8], parts: usize) -> impl Iterator<Item = &[u8]> {
+    let list = if parts == 1 && !references.contains(&b'\t') { references } else { b"" };
+    list.split_str("\r").filter(|parent| !parent.is_empty())
+}
+
 /// A reference is the offset of a line, which may be there only for that.
 fn plain(file: &[u8], mut offset: usize, parts: usize) -> Option<Vec<Row>> {
     let mut lines = Vec::new();
@@ -56,9 +64,13 @@ fn plain(file: &[u8], mut offset: usize, parts: usize) -> Option<Vec<Row>> {
     }
     let keys: HashMap<usize, &[u8]> = lines.iter().map(|&(offset, (key, ..))| (offset, key)).collect();
     let row = |(key, references, value): (&[u8], &[u8], &[u8])| {
-        let base =
-            base_in(references).map_or(Some(None), |offset| keys.get(&number(offset)?).map(|&key| Some(key.into())))?;
-        Some(Row { key: key.into(), base, value: value.into() })
+        let key_at = |offset: &[u8]| keys.get(&number(offset)?).map(|&key| BString::from(key));
+        let base = match base_in(references) {
+            Some(offset) => Some(key_at(offset)?),
+            None => None,
+        };
+        let parents = parents_in(references, parts).map(key_at).collect::<Option<_>>()?;
+        Some(Row { key: key.into(), parents, base, value: value.into() })
     };
     lines
         .iter()
@@ -79,7 +91,9 @@ fn paged(file: &[u8], header_len: usize, parts: usize) -> Option<Vec<Row>> {
             text.strip_prefix(b"type=leaf\n").unwrap_or_default().split_str("\n").filter(|line| !line.is_empty())
         {
             let (key, references, value) = fields(line, parts)?;
-            rows.push(Row { key: key.into(), base: base_in(references).map(BString::from), value: value.into() });
+            let parents = parents_in(references, parts).map(BString::from).collect();
+            let base = base_in(references).map(BString::from);
+            rows.push(Row { key: key.into(), parents, base, value: value.into() });
         }
     }
     Some(rows)

@@ -5,6 +5,7 @@
 
 use bstr::{BString, ByteSlice};
 use foldhash::{HashMap, HashSet};
+use git_ferry_core::convert::InjectedBug;
 use git_ferry_core::object::Bytes;
 use git_ferry_core::{HashKind, ObjectId, Result, excerpt, printable};
 
@@ -45,7 +46,8 @@ pub(super) struct Inventory(Bytes);
 
 impl Inventory {
     pub fn read(store: &Store, revision: &[u8]) -> Result<Self> {
-        store.text(Shelf::Inventories, revision).map(Self)
+        let text = store.text(Shelf::Inventories, revision)?;
+        if text.is_empty() { Err(damaged("its inventory is empty")) } else { Ok(Self(text)) }
     }
 
     pub fn differences(&self, new: &Self, store: &Store) -> Result<Differences> {
@@ -125,7 +127,8 @@ impl Entry {
         let content = match kind {
             b"dir" => Content::Folder,
             b"file" => {
-                let (sha1, is_executable) = (HashKind::Sha1.parse_hex(rest.get(..40)?)?, rest.ends_with(b"\nY"));
+                let sha1 = HashKind::Sha1.parse_hex(rest.get(..40)?)?;
+                let is_executable = rest.ends_with(b"\nY") || InjectedBug::WrongMode.is_active();
                 Content::File { sha1, is_executable, revision: revision.into() }
             }
             b"symlink" => Content::Symlink(rest.into()),
@@ -148,8 +151,10 @@ impl Entry {
             }
             "directory" => Content::Folder,
             "file" => {
-                let (sha1, revision) = (HashKind::Sha1.parse_hex(&field("text_sha1")?)?, field("revision")?);
-                Content::File { sha1, is_executable: element.attribute("executable") == Some("yes"), revision }
+                let sha1 = HashKind::Sha1.parse_hex(&field("text_sha1")?)?;
+                let is_executable =
+                    element.attribute("executable") == Some("yes") || InjectedBug::WrongMode.is_active();
+                Content::File { sha1, is_executable, revision: field("revision")? }
             }
             "symlink" => Content::Symlink(field("symlink_target")?),
             "tree-reference" => Content::Reference,

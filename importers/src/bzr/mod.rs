@@ -1,7 +1,7 @@
 //! Bazaar and Breezy: the format 2a, and the pack formats before it.
 //!
-//! [`changes`] compares each revision's inventory with its parent's, [`files`] stores the texts that those changes
-//! name, and [`history`] makes the commits.
+//! [`layout`] finds the branches. [`changes`] compares each revision's inventory with its parent's, [`files`] stores the
+//! texts that those changes name, and [`history`] makes the commits. [`audit`] is the second reader, for `verify`.
 
 mod audit;
 mod bencode;
@@ -12,19 +12,26 @@ mod files;
 pub(crate) mod fuzz;
 mod group;
 mod history;
+mod ignore;
 mod index;
 mod inventory;
 mod knit;
+mod layout;
+mod location;
+mod memory;
+mod packs;
 mod refs;
 mod revision;
 mod store;
 
-use git_ferry_core::convert::{HistoryWriter, Importer, Setting, Shape, Source};
+use git_ferry_core::convert::{Auditor, HistoryWriter, Importer, Setting, Shape, Source};
 use git_ferry_core::{Error, Result};
 
+use self::memory::Memory;
 use self::store::Store;
 
 const MAIN: Setting = Setting::new("main", Shape::Text("NAME", "stable"), "The branch that becomes main").growing();
+const GITIGNORE: Setting = Setting::new("gitignore", Shape::Flag, "Translate .bzrignore into .gitignore");
 
 pub(crate) struct Bazaar;
 
@@ -38,21 +45,26 @@ impl Importer for Bazaar {
     }
 
     fn settings(&self) -> &'static [Setting] {
-        &[MAIN]
+        &[MAIN, GITIGNORE]
     }
 
     fn import(&self, source: Source, writer: &mut HistoryWriter<'_>) -> Result<()> {
         let top = source
             .folder()
             .ok_or_else(|| Error::usage("this is no folder").with_hint("give the one that holds .bzr"))?;
-        let branches = branches::find(top, writer.report())?;
-        let store = Store::open(top, writer.report())?;
-        let revisions = revision::read(&store, &branches, writer)?;
-        let changes = changes::read(&store, &revisions, writer)?;
+        let mut memory = Memory::load(writer)?;
+        let layout = layout::find(top, writer)?;
+        let branches = branches::read(&layout, &mut memory, writer)?;
+        let store = Store::open(&layout, &branches::fallback_repositories(&layout)?, writer)?;
+        let mut revisions = revision::read(&store, &branches, &mut memory, writer)?;
+        let changes = changes::read(&store, &mut revisions, writer)?;
         let blobs = files::read(&store, &changes, writer)?;
         let commits = history::write(&revisions, &changes, &blobs, writer)?;
-        refs::write(&branches, &revisions, &commits, writer)?;
-        audit::audit(&store, &revisions, &commits, writer)
+        refs::write(&branches, &revisions, &commits, &memory, writer)
+    }
+
+    fn audit(&self, source: Source, auditor: &mut Auditor<'_>) -> Result<()> {
+        audit::audit(source, auditor)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use bstr::{BString, ByteSlice};
 use foldhash::HashMap;
-use git_ferry_core::convert::{Class, HistoryWriter, Topic};
+use git_ferry_core::convert::{Class, HistoryWriter, InjectedBug, Topic};
 use git_ferry_core::date::Date;
 use git_ferry_core::order::parents_first;
 use git_ferry_core::progress::Unit;
@@ -11,6 +11,7 @@ use git_ferry_core::{Error, Result, printable};
 use super::bencode::Value;
 use super::branches::Branch;
 use super::damaged;
+use super::memory::Memory;
 use super::store::{Shelf, Store};
 
 const GHOST: Topic = Topic::new("bzr-ghost", Class::Loss, "parents that the repository does not have");
@@ -27,6 +28,8 @@ pub(super) struct Revision {
     /// Places among all revisions.
     pub parents: Vec<usize>,
     parent_ids: Vec<BString>,
+    /// Its record or its inventory is damaged. It gets no commit, and its children get its parents.
+    pub is_skipped: bool,
     pub committer: BString,
     pub date: Option<Date>,
     pub message: BString,
@@ -55,6 +58,7 @@ impl Revision {
         Some(Self {
             id: field("revision-id")?.text().into(),
             parents: Vec::new(),
+            is_skipped: false,
             parent_ids: field("parent-ids")?.items().iter().map(|id| id.text().into()).collect(),
             committer: field("committer")?.text().into(),
             date: date(field("timestamp")?.text(), field("timezone").map_or(b"", Value::text)),
@@ -71,6 +75,7 @@ impl Revision {
         Some(Self {
             id: root.attribute("revision_id")?.into(),
             parents: Vec::new(),
+            is_skipped: false,
             parent_ids: named("revision_ref")
                 .map(|it| it.attribute("revision_id").map(BString::from))
                 .collect::<Option<_>>()?,
@@ -100,20 +105,30 @@ impl Revision {
 }
 
 /// Those of earlier runs come too, as long as the repository has them. A line of first parents stays together.
-pub(super) fn read(store: &Store, branches: &[Branch], writer: &mut HistoryWriter<'_>) -> Result<Vec<Revision>> {
+pub(super) fn read(
+    store: &Store,
+    branches: &[Branch],
+    memory: &mut Memory,
+    writer: &mut HistoryWriter<'_>,
+) -> Result<Vec<Revision>> {
     writer.progress().begin("Reading revisions", None, Unit::Items);
-    let mut converted = Vec::from_iter(writer.converted_before()?);
-    converted.sort();
-    let tagged = branches.iter().flat_map(|branch| &branch.tags).map(|(_, id)| id);
-    let optional = tagged.chain(&converted).filter(|id| store.has(Shelf::Revisions, id));
-    let starts: Vec<&BString> = branches.iter().flat_map(|branch| &branch.tip).chain(optional).collect();
-    let order = parents_first(starts.into_iter().cloned(), |id| {
-        let revision = Revision::read(store, id)?;
+    let starts = starts(store, branches, memory, writer)?;
+    let order = parents_first(starts.into_iter(), |id| {
+        let mut revision = Revision::read(store, id).or_else(|damage| {
+            writer.skip_damaged(damage)?;
+            let parent_ids = store.indexed_parents(id);
+            Ok::<_, Error>(Revision { id: id.clone(), parent_ids, is_skipped: true, ..Revision::default() })
+        })?;
+        if InjectedBug::SwappedParent.is_active() {
+            revision.parent_ids.reverse();
+        }
         let present = revision.parent_ids.iter().filter(|id| store.has(Shelf::Revisions, id)).cloned().collect();
         writer.progress().advance(1);
         Ok::<_, Error>((revision, present))
     })?;
-    let (mut revisions, mut places) = (Vec::new(), HashMap::default());
+
+    let mut revisions: Vec<Revision> = Vec::new();
+    let mut places: HashMap<BString, usize> = HashMap::default();
     for (id, mut revision) in order {
         for parent in std::mem::take(&mut revision.parent_ids) {
             match places.get(&parent) {
@@ -131,8 +146,41 @@ pub(super) fn read(store: &Store, branches: &[Branch], writer: &mut HistoryWrite
         places.insert(id, revisions.len());
         revisions.push(revision);
     }
-    if let (true, count @ 1..) = (store.is_whole, store.count(Shelf::Revisions) - revisions.len()) {
-        writer.report().note(UNREACHED, format!("{count} of {}", store.count(Shelf::Revisions)));
+
+    let unreached = store.own_revisions().filter(|id| !places.contains_key(*id)).count();
+    if store.is_whole && unreached > 0 {
+        writer.report().note(UNREACHED, format!("{unreached} of {}", store.own_revisions().count()));
     }
     Ok(revisions)
+}
+
+/// The revisions whose ancestry is converted. The repository has them all.
+fn starts(
+    store: &Store,
+    branches: &[Branch],
+    memory: &mut Memory,
+    writer: &mut HistoryWriter<'_>,
+) -> Result<Vec<BString>> {
+    let mut starts: Vec<BString> = Vec::new();
+    for branch in branches {
+        let Some(tip) = &branch.tip else { continue };
+        if !store.has(Shelf::Revisions, tip) {
+            let name = printable(&branch.name);
+            let damage =
+                damaged(format!("the tip of the branch ./{name}, {}, is not in the repository", printable(tip)));
+            memory.skip_damaged_branch(&branch.name, damage, writer)?;
+        }
+        starts.push(tip.clone());
+    }
+    starts.extend(branches.iter().flat_map(|branch| &branch.tags).map(|tag| tag.revision.clone()));
+
+    let mut others = Vec::from_iter(writer.converted_before()?);
+    // Damage may have cut sound revisions off from their branch.
+    if store.is_whole && (store.is_damaged || memory.has_damaged_branch()) {
+        others.extend(store.own_revisions().cloned());
+    }
+    others.sort();
+    starts.append(&mut others);
+    starts.retain(|id| store.has(Shelf::Revisions, id));
+    Ok(starts)
 }

@@ -7,15 +7,23 @@ use std::sync::Arc;
 use bstr::{BString, ByteSlice};
 use foldhash::HashMap;
 use git_ferry_core::cache::Cache;
-use git_ferry_core::convert::Report;
+use git_ferry_core::convert::HistoryWriter;
 use git_ferry_core::object::Bytes;
 use git_ferry_core::{AtPath, Error, HashKind, Mapped, Result, printable};
 
-use super::{damaged, group, index, knit, number};
+use super::index::Row;
+use super::layout::Layout;
+use super::packs::{self, Pack};
+use super::{damaged, group, knit, number};
 
 const CACHE_BYTES: usize = 64 << 20;
-const KNIT_PACKS: [&str; 3] =
-    ["Bazaar pack repository format 1", "Bazaar RepositoryFormatKnitPack5", "Bazaar RepositoryFormatKnitPack6"];
+const GROUP_FORMATS: [&str; 2] = ["Bazaar repository format 2a", "Bazaar development format 8"];
+const KNIT_PACK_FORMATS: [&str; 4] = [
+    "Bazaar pack repository format 1",
+    "Bazaar RepositoryFormatKnitPack5",
+    "Bazaar RepositoryFormatKnitPack6",
+    "Bazaar development format 2 with subtree support",
+];
 
 #[derive(Clone, Copy)]
 pub(super) enum Shelf {
@@ -42,8 +50,16 @@ pub(super) struct Store {
     pub is_2a: bool,
     /// It is the folder that was given, so all its branches are known.
     pub is_whole: bool,
-    packs: Vec<Mapped>,
-    shelves: [HashMap<BString, Place>; 5],
+    /// A pack or an index was skipped.
+    pub is_damaged: bool,
+    /// The parents of each revision, as the index has them.
+    indexed_parents: HashMap<BString, Vec<BString>>,
+    /// Those from here on are the repository's own. The others belong to what it is stacked on.
+    first_own_pack: usize,
+    /// `None` where the file is missing.
+    packs: Vec<Option<Mapped>>,
+    /// `None` where the row of the index is malformed.
+    shelves: [HashMap<BString, Option<Place>>; 5],
     /// Blocks, or a knit's texts, by pack and offset.
     cache: Cache<(usize, usize), Bytes>,
 }
@@ -53,48 +69,91 @@ pub(super) fn old_format(name: &[u8]) -> Error {
         .with_hint("upgrade a copy with `brz upgrade --format=2a`, and convert that")
 }
 
-fn rows(path: &Path) -> Result<Vec<index::Row>> {
-    index::parse(&std::fs::read(path).at_path(path)?).ok_or_else(|| damaged("this index is malformed")).at_path(path)
+struct Format {
+    name: String,
+    is_2a: bool,
+}
+
+impl Format {
+    fn of(repository: &Path) -> Result<Self> {
+        let name = std::fs::read(repository.join("format")).at_path(repository)?;
+        let is_2a = GROUP_FORMATS.iter().any(|known| name.starts_with_str(known));
+        if !is_2a && !KNIT_PACK_FORMATS.iter().any(|known| name.starts_with_str(known)) {
+            return Err(old_format(&name));
+        }
+        Ok(Self { name: printable(name.trim_ascii()), is_2a })
+    }
 }
 
 impl Store {
-    pub fn open(top: &Path, report: &mut Report) -> Result<Self> {
-        let whole = top.canonicalize().at_path(top)?;
-        let folder: Option<PathBuf> = whole.ancestors().map(|it| it.join(".bzr/repository")).find(|it| it.is_dir());
-        let folder =
-            folder.ok_or_else(|| Error::missing("its revisions are in a shared repository, but none is above it"))?;
-        let format = std::fs::read(folder.join("format")).at_path(&folder)?;
-        let is_2a = format.starts_with(b"Bazaar repository format 2a");
-        if !is_2a && !KNIT_PACKS.iter().any(|name| format.starts_with_str(name)) {
-            return Err(old_format(&format));
+    /// `fallbacks` are the repositories that the branches are stacked on.
+    pub fn open(layout: &Layout, fallbacks: &[PathBuf], writer: &mut HistoryWriter<'_>) -> Result<Self> {
+        let format = Format::of(&layout.repository)?;
+        writer.report().source.push(format.name);
+        let mut store = Self {
+            is_2a: format.is_2a,
+            is_whole: layout.is_whole,
+            is_damaged: false,
+            indexed_parents: HashMap::default(),
+            first_own_pack: 0,
+            packs: Vec::new(),
+            shelves: Default::default(),
+            cache: Cache::new(CACHE_BYTES),
+        };
+        for fallback in fallbacks {
+            if Format::of(fallback)?.is_2a != store.is_2a {
+                let error = Error::refused("a branch is stacked on this repository, which has another format");
+                return Err(error.with_hint("upgrade copies of both with `brz upgrade`")).at_path(fallback);
+            }
+            writer.report().source.push(format!("stacked on {}", git_ferry_core::printable_path(fallback)));
+            store.add_repository(fallback, writer)?;
         }
-        report.source.push(printable(format.trim_ascii()));
-        let (packs, shelves, cache) = (Vec::new(), Default::default(), Cache::new(CACHE_BYTES));
-        let mut store = Self { is_2a, is_whole: folder.starts_with(&whole), packs, shelves, cache };
-        for index::Row { key: name, .. } in rows(&folder.join("pack-names"))? {
-            name.iter()
-                .all(u8::is_ascii_alphanumeric)
-                .then_some(())
-                .ok_or_else(|| damaged("a pack's name is malformed"))?;
-            for (shelf, ending) in INDEX_ENDINGS.into_iter().enumerate().take(4 + usize::from(is_2a)) {
-                let path = folder.join(format!("indices/{name}.{ending}"));
-                for index::Row { key, base, value } in rows(&path)? {
-                    let place =
-                        Place::parse(store.packs.len(), &value, base).ok_or_else(|| damaged("a row is malformed"));
-                    store.shelves[shelf].insert(key, place.at_path(&path)?);
+        store.first_own_pack = store.packs.len();
+        store.add_repository(&layout.repository, writer)?;
+        Ok(store)
+    }
+
+    fn add_repository(&mut self, folder: &Path, writer: &mut HistoryWriter<'_>) -> Result<()> {
+        let endings = if self.is_2a { &INDEX_ENDINGS[..] } else { &INDEX_ENDINGS[..Shelf::Pages as usize] };
+        let opened = packs::open(folder, endings)?;
+        for damage in opened.damage {
+            writer.skip_damaged(damage)?;
+            self.is_damaged = true;
+        }
+        for Pack { bytes, indexes } in opened.packs {
+            for (shelf, rows) in indexes.into_iter().enumerate() {
+                for Row { key, parents, base, value } in rows {
+                    // A missing pack still says which revisions it had, but another pack may have them too.
+                    if bytes.is_none() && self.shelves[shelf].contains_key(&key) {
+                        continue;
+                    }
+                    if shelf == Shelf::Revisions as usize {
+                        self.indexed_parents.insert(key.clone(), parents);
+                    }
+                    self.shelves[shelf].insert(key, Place::parse(self.packs.len(), &value, base));
                 }
             }
-            let path = folder.join(format!("packs/{name}.pack"));
-            store.packs.push(Mapped::open(&path).at_path(&path)?);
+            self.packs.push(bytes);
         }
-        Ok(store)
+        Ok(())
+    }
+
+    /// For a revision whose own record is damaged.
+    pub fn indexed_parents(&self, revision: &[u8]) -> Vec<BString> {
+        self.indexed_parents.get(revision.as_bstr()).cloned().unwrap_or_default()
+    }
+
+    /// Without those of the repositories that it is stacked on. In no order.
+    pub fn own_revisions(&self) -> impl Iterator<Item = &BString> {
+        let is_own = |place: &Option<Place>| place.as_ref().is_none_or(|place| place.pack >= self.first_own_pack);
+        self.shelves[Shelf::Revisions as usize].iter().filter(move |(_, place)| is_own(place)).map(|(id, _)| id)
     }
 
     pub fn has(&self, shelf: Shelf, key: &[u8]) -> bool {
         self.shelves[shelf as usize].contains_key(key.as_bstr())
     }
 
-    pub fn count(&self, shelf: Shelf) -> usize {
+    fn count(&self, shelf: Shelf) -> usize {
         self.shelves[shelf as usize].len()
     }
 
@@ -106,12 +165,15 @@ impl Store {
     }
 
     fn place(&self, shelf: Shelf, key: &[u8]) -> Result<&Place> {
-        self.shelves[shelf as usize].get(key.as_bstr()).ok_or_else(|| damaged("it is not in the repository"))
+        let row =
+            self.shelves[shelf as usize].get(key.as_bstr()).ok_or_else(|| damaged("it is not in the repository"))?;
+        row.as_ref().ok_or_else(|| damaged("its row in the index is malformed"))
     }
 
     /// Without its length and its names.
     fn record(&self, place: &Place) -> Result<&[u8]> {
-        let framed = self.packs[place.pack].get(place.record.clone()).and_then(|bytes| bytes.split_once_str("\n\n"));
+        let pack = self.packs[place.pack].as_ref().ok_or_else(|| damaged("its pack is missing"))?;
+        let framed = pack.get(place.record.clone()).and_then(|bytes| bytes.split_once_str("\n\n"));
         framed.map(|(_, record)| record).ok_or_else(|| damaged("its pack is cut short"))
     }
 

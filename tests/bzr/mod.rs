@@ -1,9 +1,14 @@
 //! Converting Bazaar, against Breezy itself.
 
+mod branches;
+mod damage;
+mod ignore;
+
 use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
 
+use crate::support::injected_bugs::{ALL_BUGS, assert_verify_catches};
 use crate::support::{Place, Ran, assert_same, places, seeds};
 
 const FORMATS: [&str; 4] = ["2a", "pack-0.92", "1.14-rich-root", "1.6"];
@@ -28,9 +33,17 @@ impl Place {
 #[track_caller]
 fn converted(place: &Place, source: &str, name: &str) -> (Place, serde_json::Value) {
     let report = place.ferry(&format!("convert {source} {name} --json")).json();
-    assert_eq!(place.ferry(&format!("verify {source} {name} --json")).json()["difference_count"], 0);
+    assert_verified(place, source, name);
     place.at(name).assert_sound();
     (place.at(name), report)
+}
+
+/// Gives the verdict.
+#[track_caller]
+fn assert_verified(place: &Place, source: &str, name: &str) -> serde_json::Value {
+    let ran = place.ferry(&format!("verify {source} {name} --json"));
+    assert_eq!(ran.code, 0, "{}{}", ran.stdout, ran.stderr);
+    ran.json()
 }
 
 #[track_caller]
@@ -104,40 +117,23 @@ fn what_cannot_be_read_is_refused_with_what_to_do() {
     let place = Place::new();
     place.brz("init --format=knit old; init b; commit --unchanged -m one b; checkout --lightweight b light; branch --stacked b stacked");
     assert!(place.ferry("convert old out.git").fails(1, "Knit Repository Format 1").stderr.contains("brz upgrade"));
+    std::fs::rename(place.path.join("b"), place.path.join("moved")).unwrap();
     place.ferry("convert light out.git").fails(1, "convert its branch");
     place.ferry("convert stacked out.git").fails(1, "--unstacked");
 }
 
 #[test]
 #[ignore = "needs Breezy"]
-fn any_damage_gives_an_error_or_the_same_commits() {
+fn verify_checks_every_aspect_and_catches_injected_bugs() {
     for format in &FORMATS[..2] {
         let place = Place::new();
-        place.write("b/file", "one\n");
-        place.at("b").brz(&format!("init --format={format}; add; commit -m one; mv file moved; commit -m two"));
-        let expected = converted(&place, "b", "sound.git").0.refs();
-        let files = [place.list("b/.bzr/repository/packs", ""), place.list("b/.bzr/repository/indices", "ix")].concat();
-        let mut refusals = 0;
-        for seed in seeds(60) {
-            let (mut random, file) = (fastrand::Rng::with_seed(seed), &files[seed as usize % files.len()]);
-            let (sound, mut bytes) = (place.read(file), place.read(file));
-            let at = random.usize(..bytes.len());
-            if random.u8(..4) == 0 {
-                bytes.truncate(at)
-            } else {
-                bytes[at] ^= 1 << random.u8(..8)
-            }
-            place.write(file, bytes);
-            let ran = place.ferry(&format!("convert b {seed}.git"));
-            refusals += ran.code;
-            let is_reported = ran.stdout.contains_str("parents that") || ran.stderr.contains("parents that");
-            assert!(
-                ran.code == 1 || is_reported || place.at(&format!("{seed}.git")).refs() == expected,
-                "seed {seed}: {ran:?}"
-            );
-            place.write(file, sound);
-        }
-        assert!(refusals > 30, "{refusals}");
+        place.write("repo/trunk/file", "one\n");
+        place.brz(&format!("init-shared-repo --format={format} repo; init --format={format} repo/trunk"));
+        let trunk = place.at("repo/trunk");
+        trunk.brz("add; commit -m one; branch . ../side; commit --unchanged -m two ../side");
+        trunk.brz("merge ../side; commit -m merge; tag v1");
+        assert_verify_catches(&place, "repo", &ALL_BUGS);
+        assert_eq!(assert_verified(&place, "repo", "plain-sound.git")["not_checked"], serde_json::json!([]));
     }
 }
 

@@ -28,6 +28,20 @@ fn pointed_to(blob: &[u8]) -> Option<ObjectId> {
     (has_content && VERSIONS.iter().any(|known| known.as_bytes() == version)).then_some(id)
 }
 
+/// Windows and macOS find such a file in any letter case.
+pub(crate) fn is_attributes_file(path: &[u8]) -> bool {
+    path.rsplit_str("/").next().is_some_and(|name| name.eq_ignore_ascii_case(b".gitattributes"))
+}
+
+/// Whether a list of attributes may give files to Git LFS.
+pub(crate) fn mentions_lfs(attributes: &[u8]) -> bool {
+    attributes.to_ascii_lowercase().contains_str("filter=lfs")
+}
+
+pub(crate) fn may_be_pointer(size: u64) -> bool {
+    POINTER_SIZES.contains(&size)
+}
+
 pub(crate) fn is_pointer(blob: &[u8]) -> bool {
     target_of(blob).is_some()
 }
@@ -67,6 +81,11 @@ pub fn relative_path(id: ObjectId) -> PathBuf {
     ["objects", &hex[..2], &hex[2..4], &hex].iter().collect()
 }
 
+/// The folder that holds `objects`.
+pub(crate) fn storage(repo: &Repository) -> PathBuf {
+    repo.common_dir().join(repo.config().path("lfs.storage").unwrap_or_else(|| "lfs".into()))
+}
+
 pub fn path_in(repo: &Repository, id: ObjectId) -> PathBuf {
-    repo.common_dir().join(repo.config().path("lfs.storage").unwrap_or_else(|| "lfs".into())).join(relative_path(id))
+    storage(repo).join(relative_path(id))
 }

@@ -115,7 +115,11 @@ fn rules_that_match_nothing_are_reported_and_utf_16_is_searched() {
     let options = "--replace-text secrets --strip-blobs-with-ids ids --invert-paths --path b --path-glob typo";
     let (ours, report) = reshaped(&place, "ours.git", options);
     assert_eq!(ours.git("show main:d/a.reg").text(), wide("k=***REMOVED***"));
-    let idle = format!("path-glob 'typo'\nreplace-text: line 2\nstrip-blobs-with-ids: {}", "1".repeat(40));
+    let idle = format!(
+        "path-glob 'typo' matched nothing\nreplace-text rule on line 2 matched nothing\n\
+         strip-blobs-with-ids entry {} matched nothing",
+        "1".repeat(40)
+    );
     assert_eq!(places(&report, "idle-rule"), idle);
 
     place.write("secrets", "hunter2\nswordfish\n");

@@ -1,9 +1,14 @@
 //! Reshaping, against git-filter-repo, Git LFS and Git itself.
 
 mod content;
+mod first_release;
 mod hashes;
+mod lfs;
 mod paths;
+mod refs;
+mod rules;
 mod sources;
+mod submodules;
 
 use serde_json::Value;
 

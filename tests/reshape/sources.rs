@@ -3,7 +3,7 @@
 use bstr::ByteSlice;
 
 use super::reshaped;
-use crate::support::{Place, codes, commit, inline};
+use crate::support::{Place, codes, commit, inline, places};
 
 /// A Subversion dump of these commits, as `source`.
 fn dump_of(place: &Place, name: &str, stream: &str) {
@@ -29,6 +29,23 @@ fn a_reshaped_conversion_continues_and_keeps_its_map() {
         assert!(!ours.all_objects().contains_str("hunter2"));
         assert_eq!(ours.tool("find", ".git/ferry -name *.pack", "").text().is_empty(), !keeps_copy);
     }
+}
+
+#[test]
+fn findings_name_the_revisions_of_the_source() {
+    let place = Place::new();
+    let files = [inline("keep", "hunter2"), inline("other", "1"), inline("keep", "change hunter2")];
+    dump_of(&place, "first", &files.map(|file| commit("main", &file)).concat());
+    place.write("secrets", "hunter2\nchange\n");
+    let (_, report) = reshaped(&place, "ours.git", "--path keep --replace-text secrets");
+    assert_eq!(places(&report, "pruned-commit"), "/trunk@2");
+    assert_eq!(places(&report, "replaced-text"), "keep in /trunk@1\nkeep in /trunk@3");
+    assert_eq!(places(&report, "replaced-in-message"), "commit /trunk@1\ncommit /trunk@3");
+    let findings = report["findings"].as_array().unwrap();
+    let requested = findings.iter().filter(|it| it["attention"] == "requested").map(|it| it["code"].as_str().unwrap());
+    let mut requested: Vec<&str> = requested.collect();
+    requested.sort_unstable();
+    assert_eq!(requested, ["path-left-out", "pruned-commit", "replaced-in-message", "replaced-text"]);
 }
 
 #[test]

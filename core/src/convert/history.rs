@@ -50,6 +50,8 @@ pub struct HistoryWriter<'a> {
     pub(super) saved_source: Option<Vec<u8>>,
     pub(super) wanted: Vec<WantedRef>,
     pub(super) last_ident: Vec<u8>,
+    /// The reflog of `refs/stash` after reshaping, oldest first.
+    pub(super) stash: Vec<super::reshape::StashEntry>,
     pub(super) paths_met: HashSet<BString>,
     pub(super) plan: &'a Plan,
     progress: &'a dyn Progress,
@@ -95,6 +97,7 @@ impl<'a> HistoryWriter<'a> {
             path_fallback: plan.encoding(PATH_ENCODING)?,
             wanted: Vec::new(),
             last_ident: Vec::new(),
+            stash: Vec::new(),
             paths_met: HashSet::default(),
             own_commits: HashSet::default(),
             checkpoint_every: Duration::from_secs(

@@ -1,10 +1,10 @@
 //! The result's store for Git LFS, which holds what its pointers name.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use bstr::ByteSlice;
 use foldhash::HashSet;
 
 use super::{Class, HistoryWriter, Report, Topic};
@@ -12,8 +12,9 @@ use crate::checksum::Hashing;
 use crate::error::{AtPath, Result};
 use crate::id::{HashKind, ObjectId};
 use crate::object::{Kind, Objects};
-use crate::repack::inventory::Item;
+use crate::repack::inventory::{self, Item};
 use crate::repo::Repository;
+use crate::revision::History;
 use crate::store::Store;
 use crate::{files, lfs};
 
@@ -24,6 +25,12 @@ const ABSENT: Topic = Topic::new(
 );
 const ONLY_POINTERS: Topic =
     Topic::new("lfs-not-exported", Class::Loss, "content in Git LFS, of which only the pointers are exported");
+
+const LOCAL_ATTRIBUTES: Topic = Topic::new(
+    "lfs-local-attributes",
+    Class::Warning,
+    "attributes for Git LFS that are in no commit; without them, files are checked out as their pointers",
+);
 
 enum Access {
     None,
@@ -43,8 +50,31 @@ fn is_sound(file: &Path, sha256: ObjectId) -> bool {
     File::open(file).and_then(|mut file| io::copy(&mut file, &mut hashing)).is_ok() && hashing.finish().0 == sha256
 }
 
-fn uses_lfs(store: &Store, attributes: ObjectId) -> Result<bool> {
-    Ok(store.read(attributes, Kind::Blob)?.contains_str("filter=lfs"))
+fn has_local_attributes(repo: &Repository) -> Result<bool> {
+    let text = files::read_if_present(&repo.common_dir().join("info/attributes"))?;
+    Ok(text.is_some_and(|text| lfs::mentions_lfs(&text)))
+}
+
+/// Whether anything hints at Git LFS. To look at every blob would slow all the histories that have no pointer.
+fn may_use_lfs(origin: &Repository, store: &Store, items: &[Item]) -> Result<bool> {
+    if lfs::storage(origin).join("objects").is_dir() || has_local_attributes(origin)? {
+        return Ok(true);
+    }
+    for item in items.iter().filter(|item| item.is_attributes_file) {
+        if lfs::mentions_lfs(&store.read(item.id, Kind::Blob)?) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// The LFS objects that the pointers among `items` name. Those are in `store`, and come from `origin`.
+fn objects_named_by(origin: &Repository, store: &Store, items: &[Item]) -> Result<BTreeSet<ObjectId>> {
+    if !may_use_lfs(origin, store, items)? {
+        return Ok(BTreeSet::new());
+    }
+    let blobs: Vec<ObjectId> = items.iter().filter(|item| item.kind == Kind::Blob).map(|item| item.id).collect();
+    lfs::pointed_to_by(store, &blobs)
 }
 
 impl LfsStore {
@@ -72,23 +102,28 @@ impl LfsStore {
         Ok(())
     }
 
+    /// An earlier run may have stored what the source no longer has.
+    fn has(&self, sha256: ObjectId) -> bool {
+        match &self.access {
+            Access::Fill(folder) | Access::Check(folder) => is_sound(&folder.join(lfs::relative_path(sha256)), sha256),
+            Access::None => false,
+        }
+    }
+
     /// Takes from `origin` what the pointers among `items` name. Gives the number of those objects.
     pub fn carry(&mut self, origin: &Repository, store: &Store, items: &[Item], report: &mut Report) -> Result<usize> {
-        // To look at every blob would slow all the histories that have no pointer.
-        let mut attributes = items.iter().filter(|item| item.is_file_named(b".gitattributes"));
-        if !attributes.try_fold(false, |found, item| uses_lfs(store, item.id).map(|uses| found || uses))? {
-            return Ok(0);
-        }
-        let blobs = Vec::from_iter(items.iter().filter(|item| item.kind == Kind::Blob).map(|item| item.id));
-        let mut wanted = lfs::pointed_to_by(store, &blobs)?;
+        let mut wanted = objects_named_by(origin, store, items)?;
         wanted.retain(|sha256| !self.kept.contains(sha256));
+        if !wanted.is_empty() && has_local_attributes(origin)? {
+            report.note(LOCAL_ATTRIBUTES, "commit the lines of the source's info/attributes to .gitattributes");
+        }
         for &sha256 in &wanted {
             let file = lfs::path_in(origin, sha256);
             if is_sound(&file, sha256) {
                 self.keep(sha256, |out| {
                     File::open(&file).and_then(|mut it| io::copy(&mut it, out)).map(drop).at_path(&file)
                 })?;
-            } else {
+            } else if !self.has(sha256) {
                 report.note(ABSENT, sha256.to_string());
             }
         }
@@ -98,12 +133,11 @@ impl LfsStore {
 
 /// No file format holds the store.
 pub(super) fn report_pointers(repo: &Repository, report: &mut Report) -> Result<()> {
-    let Some(head) = repo.refs().resolve(b"HEAD")? else { return Ok(()) };
-    let root = repo.store().listing(repo.store().peel(head, Some(Kind::Tree))?.0)?;
-    if let Some(attributes) = root.get(b".gitattributes").filter(|entry| entry.mode.is_regular())
-        && uses_lfs(repo.store(), attributes.id)?
-    {
-        report.note(ONLY_POINTERS, "the files that .gitattributes gives to Git LFS");
+    let mut tips: Vec<ObjectId> = repo.refs().all_resolved()?.into_iter().map(|(_, id)| id).collect();
+    tips.extend(repo.refs().resolve(b"HEAD")?);
+    let items = inventory::reachable(&History::stored(repo)?, &tips)?;
+    for sha256 in objects_named_by(repo, repo.store(), &items)? {
+        report.note(ONLY_POINTERS, format!("LFS object {sha256}"));
     }
     Ok(())
 }

@@ -225,7 +225,9 @@ impl Conversion {
             } else {
                 scratch = Scratch::beside(destination, hash, &self.open)?;
                 let state = State::create(scratch.repo(), job.importer.name())?;
-                (scratch.repo(), fill(&job, source, scratch.repo(), &state)?)
+                let mut report = fill(&job, source, scratch.repo(), &state)?;
+                clone::report_older_stashes(scratch.repo(), &mut report)?;
+                (scratch.repo(), report)
             };
         lfs_store::report_pointers(repo, &mut report)?;
         strict::check(&mut report, &job.plan)?;
@@ -300,6 +302,7 @@ fn fill(job: &Job<'_>, source: Source, repo: &Repository, state: &State) -> Resu
     let mut history = HistoryWriter::new(repo, job, Some(state))?;
     job.import(source, &mut history).map_err(|error| history.with_hint_on_saved_state(error))?;
     publish::publish(&mut history, state, Some(job))?;
+    reshape::write_stash_log(job, &history)?;
     Ok(history.report)
 }
 

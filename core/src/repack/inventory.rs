@@ -22,18 +22,16 @@ pub(crate) struct Item {
     replaced: Vec<ObjectId>,
     /// Hashes of its path and of its file name.
     keys: [u64; 2],
+    /// By the name that it was first met under.
+    pub is_attributes_file: bool,
 }
 
 impl Item {
     pub fn new(id: ObjectId, kind: Kind, path: &[u8]) -> Self {
         let name = path.rsplit_str("/").next().unwrap_or_default();
         let keys = [(0, path), (1, name)].map(|key| FixedState::default().hash_one((kind, key)));
-        Self { id, kind, replaced: Vec::new(), keys }
-    }
-
-    /// By the name that it was first met under.
-    pub fn is_file_named(&self, name: &[u8]) -> bool {
-        self.kind == Kind::Blob && self.keys[1] == Self::new(self.id, Kind::Blob, name).keys[1]
+        let is_attributes_file = kind == Kind::Blob && crate::lfs::is_attributes_file(name);
+        Self { id, kind, replaced: Vec::new(), keys, is_attributes_file }
     }
 }
 

@@ -17,7 +17,7 @@ use bstr::{BString, ByteSlice};
 pub use self::config::Config;
 use self::config::Location;
 pub use self::config::expand_home;
-pub(crate) use self::config::{OPTIONAL, is_set_to_true, user_file};
+pub(crate) use self::config::{Entry as ConfigEntry, OPTIONAL, is_set_to_true, parse_config, user_file};
 use self::discover::Found;
 use self::ref_storage::RefStorage;
 pub use self::site::Site;

@@ -60,6 +60,20 @@ impl<'r> History<'r> {
         })
     }
 
+    /// History as it is stored, but with the parents that `info/grafts` gives.
+    pub(crate) fn grafted(repo: &'r Repository) -> Result<Self> {
+        let mut history = Self::stored(repo)?;
+        for (commit, parents) in read_grafts(repo, "info/grafts")? {
+            history.grafts.entry(commit).or_insert(parents);
+        }
+        Ok(history)
+    }
+
+    /// The commits whose parents are overridden, in no order.
+    pub(crate) fn grafts(&self) -> impl Iterator<Item = ObjectId> {
+        self.grafts.keys().copied()
+    }
+
     /// History as Git shows it: with grafts, and with `refs/replace/` unless that is turned off.
     pub fn shown(repo: &'r Repository) -> Result<Self> {
         let mut grafts = read_grafts(repo, "info/grafts")?;

@@ -118,7 +118,7 @@ pub(super) fn replace_graft(
 }
 
 /// `refs/stash` is a ref like any other, but the entries below the newest are only in its reflog.
-pub(super) fn report_older_stashes(source: &Repository, report: &mut Report) -> Result<()> {
+pub(in crate::convert) fn report_older_stashes(source: &Repository, report: &mut Report) -> Result<()> {
     let entries = source.refs().backend.log(b"refs/stash")?;
     for (number, entry) in entries.iter().rev().enumerate().skip(1) {
         let title = crate::excerpt(entry.message.as_bytes());

@@ -59,7 +59,7 @@ pub(super) fn is_damaged(source: &Repository) -> bool {
 }
 
 /// Knows for each object that it has met whether all that the object reaches can be read.
-pub(super) struct Soundness<'a> {
+pub(in crate::convert) struct Soundness<'a> {
     source: &'a Repository,
     shallow: Vec<ObjectId>,
     /// A damaged object that the key reaches, if there is one.

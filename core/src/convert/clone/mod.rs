@@ -8,7 +8,8 @@ use std::collections::BTreeMap;
 
 use bstr::BString;
 
-pub(super) use self::boundaries::{report_what_no_export_holds, shallow_commits, write_shallow};
+pub(super) use self::boundaries::{report_older_stashes, report_what_no_export_holds, shallow_commits, write_shallow};
+pub(super) use self::damage::Soundness;
 use super::damage::SKIP_HINT;
 use super::lfs_store::LfsStore;
 use super::{Auditor, GIT, HistoryWriter, Importer, InjectedBug, SKIP_DAMAGED, Source};
@@ -58,7 +59,7 @@ impl Importer for Git {
         for (commit, parents) in &grafts {
             boundaries::replace_graft(&source, *commit, parents, history)?;
         }
-        boundaries::report_older_stashes(&source, history.report())
+        report_older_stashes(&source, history.report())
     }
 
     fn audit(&self, source: Source, auditor: &mut Auditor<'_>) -> Result<()> {

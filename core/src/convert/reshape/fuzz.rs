@@ -1,5 +1,6 @@
 //! For the fuzzer: rules for paths and for text, each with something to apply them to.
 
+use super::matcher::Reading;
 use super::paths::PathRules;
 use super::text::Replacements;
 use crate::convert::Plan;
@@ -19,14 +20,14 @@ fn paths(input: &[u8]) -> Option<()> {
     for (key, value) in str::from_utf8(flags).ok()?.lines().filter_map(|line| line.split_once(' ')).take(6) {
         (key != "paths-from-file").then(|| plan.add(key, value.into()))?;
     }
-    let rules = PathRules::of(&plan).ok()?;
+    let rules = PathRules::of(&plan, Reading::Python).ok()?;
     rules.keeps_whole(&[path, b"/"].concat());
-    rules.destination(path.get(..path.len().min(16))?).map(drop)
+    rules.destination(path.get(..path.len().min(16))?).ok()?.map(drop)
 }
 
 /// Each rule may multiply the text, as its author asks, so only a few are taken.
 fn text(input: &[u8]) -> Option<()> {
     let [text, rules] = first_parts(input);
-    let replacements = Replacements::parse(rules).ok()?;
-    replacements.apply(text.get(..text.len().min(16)).filter(|_| rules.len() < 60)?).map(drop)
+    let replacements = Replacements::parse(rules, Reading::Python).ok()?;
+    replacements.apply(text.get(..text.len().min(16)).filter(|_| rules.len() < 60)?).ok()?.map(drop)
 }

@@ -3,59 +3,95 @@
 use std::collections::BTreeSet;
 use std::io;
 
-use bstr::{BString, ByteSlice};
+use bstr::BString;
 use foldhash::HashMap;
+use gix_glob::Pattern;
 use gix_glob::pattern::Case;
-use gix_glob::{Pattern, wildmatch};
 
 use super::Workshop;
+use super::attribute_files::{self, GITATTRIBUTES, TRACKED, UNTRACKED, line, line_for_just};
 use super::moves::Fate;
+use super::paths::file_name;
+use super::removal::Usage;
+use super::tally::Tally;
 use crate::checksum::Hashing;
 use crate::convert::{Class, Topic};
 use crate::error::{Error, Result, printable};
 use crate::id::{HashKind, ObjectId};
 use crate::lfs;
-use crate::object::{Entry, Kind, Mode, Objects};
-use crate::quote::Quoting;
+use crate::object::{Kind, Objects};
 
-const ATTRIBUTES: &[u8] = b".gitattributes";
 /// Git and Git LFS read these without any filter.
-const NEVER: [&[u8]; 4] = [ATTRIBUTES, b".gitignore", b".gitmodules", b".lfsconfig"];
-const TRACKED: &str = "filter=lfs diff=lfs merge=lfs -text";
-const UNTRACKED: &str = "!filter !diff !merge !text";
+const NEVER: [&[u8]; 4] = [GITATTRIBUTES, b".gitignore", b".gitmodules", b".lfsconfig"];
 
 const MOVED: Topic = Topic::new(
     "moved-to-lfs",
     Class::Warning,
     "versions of files that are in Git LFS, for `git lfs push --all` to send",
-);
-
-const OVERRIDDEN: Topic = Topic::new(
-    "lfs-overridden",
+)
+.requested();
+const OTHER_CASE: Topic = Topic::new(
+    "lfs-other-case",
     Class::Warning,
-    "attributes in folders that set another filter, or none: a file that they cover is checked out as its pointer",
-);
+    "files that stay out of Git LFS, because they match a pattern only in another letter case",
+)
+.changed_by("--lfs");
 
-fn sets_other_filter(attributes: &[u8]) -> bool {
-    let is_other =
-        |word: &[u8]| matches!(word, b"-filter" | b"!filter") || word.starts_with(b"filter=") && word != b"filter=lfs";
-    attributes.fields().any(is_other)
+/// What a file needs in the `.gitattributes` at the root.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Declaration {
+    Tracked(BString),
+    /// For one of [`NEVER`] that a pattern matches.
+    Exempt(BString),
+    /// On Windows and macOS these lines would cover the file, and `git status` would show it as changed.
+    OtherCase {
+        path: BString,
+        lines: Vec<BString>,
+    },
+}
+
+#[derive(PartialEq, Eq)]
+pub(super) enum Content {
+    /// Git LFS leaves an empty file as it is, so it is right with any attributes.
+    Empty,
+    Pointer,
+    Plain,
+}
+
+impl Content {
+    pub fn of(blob: ObjectId, shop: &Workshop<'_>) -> Result<Self> {
+        let objects = shop.editor.objects();
+        Ok(match objects.size_of(blob)? {
+            0 => Self::Empty,
+            size if lfs::may_be_pointer(size) && lfs::is_pointer(&objects.read(blob, Kind::Blob)?) => Self::Pointer,
+            _ => Self::Plain,
+        })
+    }
+}
+
+struct LfsPattern {
+    pattern: Pattern,
+    line: BString,
+    usage: Usage,
 }
 
 pub(super) struct Choice {
-    /// Each as it was given.
-    patterns: Vec<(Pattern, String)>,
+    patterns: Vec<LfsPattern>,
     above: Option<u64>,
 }
 
 impl Choice {
     pub fn new(patterns: &[String], above: Option<u64>) -> Result<Self> {
-        let parse = |text: &String| {
-            let pattern = Pattern::from_bytes(text.as_bytes()).filter(|it| !it.is_negative() && !text.ends_with('/'));
-            let unfit = || {
-                Error::usage(format!("lfs: '{}' is no pattern for files, such as *.psd or media/**", printable(text)))
-            };
-            Ok((pattern.ok_or_else(unfit)?, text.clone()))
+        let parse = |text: &String| match Pattern::from_bytes(text.as_bytes()) {
+            Some(pattern) if !pattern.is_negative() && !text.ends_with('/') => Ok(LfsPattern {
+                pattern,
+                line: line(text.as_bytes(), TRACKED),
+                usage: Usage::of(format!("lfs '{}'", printable(text))),
+            }),
+            _ => Err(Error::usage(format!(
+                "lfs: '{}' is no pattern for files, such as *.psd or media/**",
+                printable(text)
+            ))),
         };
         Ok(Self { patterns: patterns.iter().map(parse).collect::<Result<_>>()?, above })
     }
@@ -64,25 +100,40 @@ impl Choice {
         self.patterns.is_empty() && self.above.is_none()
     }
 
-    fn line_for(&self, path: &[u8]) -> Option<BString> {
-        let (name_start, mode) =
-            (path.rfind_byte(b'/').map(|slash| slash + 1), wildmatch::Mode::NO_MATCH_SLASH_LITERAL);
-        let fits = |it: &Pattern| {
-            it.matches_repo_relative_path(path.as_bstr(), name_start, Some(false), Case::Sensitive, mode)
-        };
-        self.patterns.iter().find(|(pattern, _)| fits(pattern)).map(|(_, text)| line(text.as_bytes(), TRACKED))
+    pub fn usage(&self) -> impl Iterator<Item = &Usage> {
+        self.patterns.iter().map(|it| &it.usage)
     }
-}
 
-fn line(pattern: &[u8], attributes: &str) -> BString {
-    [&Quoting::KeepHighBytes.shown(&pattern.replace(" ", "[[:space:]]"))[..], b" ", attributes.as_bytes(), b"\n"]
-        .concat()
-        .into()
-}
+    fn matching(&self, path: &[u8], case: Case) -> impl Iterator<Item = &LfsPattern> {
+        self.patterns.iter().filter(move |it| attribute_files::matches(&it.pattern, path, case))
+    }
 
-fn line_for_just(path: &[u8], attributes: &str) -> BString {
-    let escaped = path.iter().flat_map(|&byte| b"*?[\\".contains(&byte).then_some(b'\\').into_iter().chain([byte]));
-    line(&Vec::from_iter([b'/'].into_iter().chain(escaped)), attributes)
+    /// The line for a regular file that goes into Git LFS. It depends on nothing but the arguments.
+    pub fn line_for(&self, path: &[u8], blob: ObjectId, shop: &Workshop<'_>) -> Result<Option<BString>> {
+        if NEVER.contains(&file_name(path)) {
+            return Ok(None);
+        }
+        if let Some(first) = self.matching(path, Case::Sensitive).next() {
+            return Ok(Some(first.line.clone()));
+        }
+        match self.above {
+            Some(above) if shop.editor.objects().size_of(blob)? > above => Ok(Some(line_for_just(path, TRACKED))),
+            _ => Ok(None),
+        }
+    }
+
+    /// For a file that stays out of Git LFS.
+    fn exception_for(&self, path: &[u8], blob: ObjectId, shop: &mut Workshop<'_>) -> Result<Option<Declaration>> {
+        if self.matching(path, Case::Sensitive).next().is_some() {
+            return Ok(Some(Declaration::Exempt(line_for_just(path, UNTRACKED))));
+        }
+        let lines: Vec<BString> = self.matching(path, Case::Fold).map(|it| it.line.clone()).collect();
+        if lines.is_empty() || Content::of(blob, shop)? != Content::Plain {
+            return Ok(None);
+        }
+        shop.note_once(OTHER_CASE, printable(path));
+        Ok(Some(Declaration::OtherCase { path: path.into(), lines }))
+    }
 }
 
 pub(super) struct LargeFiles<'a> {
@@ -99,72 +150,58 @@ impl<'a> LargeFiles<'a> {
         if self.choice.is_empty() || !fate.entry.mode.is_regular() {
             return Ok(());
         }
-        let (by_pattern, id) = (self.choice.line_for(&fate.path), fate.entry.id);
-        if fate.path.ends_with(b"/.gitattributes") && sets_other_filter(&shop.editor.objects().read(id, Kind::Blob)?) {
-            shop.report.note(OVERRIDDEN, printable(&fate.path));
-        }
-        if NEVER.contains(&fate.path.rsplit_str("/").next().unwrap_or_default()) {
-            fate.attributes = by_pattern.map(|_| line_for_just(&fate.path, UNTRACKED));
+        let blob = fate.entry.id;
+        let Some(line) = self.choice.line_for(&fate.path, blob, shop)? else {
+            fate.declaration = self.choice.exception_for(&fate.path, blob, shop)?;
             return Ok(());
-        }
-        let is_large = |above: u64| {
-            Ok::<_, Error>(self.pointers.get(&id) != Some(&id) && shop.editor.objects().size_of(id)? > above)
         };
-        fate.attributes = match (by_pattern, self.choice.above) {
-            (None, Some(above)) if is_large(above)? => Some(line_for_just(&fate.path, TRACKED)),
-            (by_pattern, _) => by_pattern,
+        self.choice.matching(&fate.path, Case::Sensitive).for_each(|it| it.usage.record());
+        fate.declaration = Some(Declaration::Tracked(line));
+        fate.entry.id = match self.pointers.get(&blob) {
+            Some(&pointer) => pointer,
+            None => store_content(blob, &fate.path, shop)?,
         };
-        if fate.attributes.is_some() {
-            fate.entry.id = self.pointers.get(&id).copied().map_or_else(|| self.point_to(id, &fate.path, shop), Ok)?;
-            self.pointers.insert(id, fate.entry.id);
-        }
+        self.pointers.insert(blob, fate.entry.id);
         Ok(())
     }
 
-    fn point_to(&self, id: ObjectId, path: &[u8], shop: &mut Workshop<'_>) -> Result<ObjectId> {
-        let content = shop.editor.objects().content(id)?;
-        if content.size == 0 || content.bytes().is_some_and(|bytes| lfs::is_pointer(bytes)) {
-            return Ok(id);
-        }
-        let (size, mut hashing) = (content.size, Hashing::new(io::sink(), HashKind::Sha256));
-        content.write_to(&mut hashing)?;
-        let sha256 = hashing.finish().0;
-        shop.lfs.keep(sha256, |out| shop.editor.objects().content(id)?.write_to(out))?;
-        shop.report.note(MOVED, format!("{} ({size} bytes)", printable(path)));
-        shop.write_blob(lfs::pointer(sha256, size).into(), None)
-    }
-
     /// `tree`, with the lines that its files need at the end of `.gitattributes`.
-    pub fn declare(
-        &self,
-        tree: ObjectId,
-        needs: &BTreeSet<(BString, BString)>,
-        shop: &mut Workshop<'_>,
-    ) -> Result<ObjectId> {
-        let is_exception = |line: &&BString| line.trim_ascii_end().ends_with_str(UNTRACKED);
-        let (mut exceptions, lines): (BTreeSet<&BString>, BTreeSet<&BString>) =
-            needs.iter().map(|(_, line)| line).partition(is_exception);
-        if lines.is_empty() {
+    pub fn declare(&self, tree: ObjectId, needs: &Tally<Declaration>, shop: &mut Workshop<'_>) -> Result<ObjectId> {
+        let mut tracked: BTreeSet<BString> = BTreeSet::new();
+        let mut exceptions: BTreeSet<BString> = BTreeSet::new();
+        // Those of the first kind come first.
+        for need in needs.needs() {
+            match need {
+                Declaration::Tracked(line) => drop(tracked.insert(line.clone())),
+                Declaration::Exempt(line) => drop(exceptions.insert(line.clone())),
+                Declaration::OtherCase { path, lines } if lines.iter().any(|line| tracked.contains(line)) => {
+                    exceptions.insert(line_for_just(path, "!filter"));
+                }
+                Declaration::OtherCase { .. } => {}
+            }
+        }
+        if tracked.is_empty() {
             return Ok(tree);
         }
-        let own = self.choice.line_for(ATTRIBUTES).map(|_| line_for_just(ATTRIBUTES, UNTRACKED));
-        exceptions.extend(&own);
-        let (mode, mut text) = match shop.editor.lookup(tree, ATTRIBUTES)? {
-            None => (Mode::FILE, Vec::new()),
-            Some(Entry { mode, id }) if mode.is_regular() => {
-                (mode, shop.editor.objects().read(id, Kind::Blob)?.to_vec())
-            }
-            Some(_) => return Err(Error::refused(".gitattributes is no plain file, so Git LFS cannot be used")),
-        };
-        text.extend(text.last().is_some_and(|&last| last != b'\n').then_some(b'\n'));
-        for line in lines.into_iter().chain(exceptions) {
-            if !text.ends_with(line) {
-                text.extend_from_slice(line);
-            }
+        if self.choice.matching(GITATTRIBUTES, Case::Sensitive).next().is_some() {
+            exceptions.insert(line_for_just(GITATTRIBUTES, UNTRACKED));
         }
-        let id = shop.write_blob(text.into(), None)?;
-        shop.editor.start(Some(tree));
-        shop.editor.set(ATTRIBUTES, Entry { mode, id })?;
-        shop.editor.write()
+        let lines: Vec<BString> = tracked.into_iter().chain(exceptions).collect();
+        attribute_files::append(tree, GITATTRIBUTES, &lines, shop)
     }
+}
+
+/// Gives the blob that takes the place of `blob`.
+fn store_content(blob: ObjectId, path: &[u8], shop: &mut Workshop<'_>) -> Result<ObjectId> {
+    if Content::of(blob, shop)? != Content::Plain {
+        return Ok(blob);
+    }
+    let content = shop.editor.objects().content(blob)?;
+    let size = content.size;
+    let mut hashing = Hashing::new(io::sink(), HashKind::Sha256);
+    content.write_to(&mut hashing)?;
+    let sha256 = hashing.finish().0;
+    shop.lfs.keep(sha256, |out| shop.editor.objects().content(blob)?.write_to(out))?;
+    shop.report.note(MOVED, format!("{} ({size} bytes, LFS object {sha256})", printable(path)));
+    shop.write_blob(lfs::pointer(sha256, size).into(), None)
 }

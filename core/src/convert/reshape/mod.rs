@@ -4,38 +4,59 @@
 //! written to a scratch repository, and only what the new refs reach is copied from there. So nothing that was
 //! removed, and no step on the way, gets into the result.
 
+mod attribute_files;
+mod first_release;
 #[cfg(any(fuzzing, test))]
 pub(crate) mod fuzz;
+mod gitmodules;
+mod grafts;
 mod graph;
 mod large_files;
+mod lfs_coverage;
+mod matcher;
 mod moves;
+mod names;
 mod paths;
+pub(super) mod python_regex;
 mod quotes;
 mod refs;
 mod rehash;
 mod removal;
+mod replace_refs;
 mod rework;
 mod rewrite;
 mod settings;
 mod sieve;
 mod staging;
+mod stash;
+mod submodules;
+mod tally;
 mod text;
+mod trees;
 mod wording;
 
+use bstr::BString;
+use foldhash::HashSet;
+
+use self::first_release::FirstReleaseResult;
+use self::names::CommitNames;
 pub(super) use self::paths::in_order;
-use self::rewrite::Rewrite;
+use self::rewrite::{Reshaped, Rewrite};
 pub use self::settings::RESHAPING_SETTINGS;
 pub(super) use self::settings::{REF_FORMAT, Rules};
 use self::staging::Staging;
+use self::stash::Stash;
+pub(super) use self::stash::{StashEntry, write_stash_log};
+use self::trees::Trees;
 use super::destination::Scratch;
 use super::job::Job;
 use super::lfs_store::LfsStore;
-use super::{GIT, HistoryWriter, Report, RevisionMap, Source, clone};
-use crate::error::{Error, Result};
+use super::{GIT, HistoryWriter, Report, RevisionMap, SKIP_DAMAGED, Source, Topic, clone};
+use crate::error::{Error, Result, printable};
 use crate::id::{HashKind, ObjectId};
 use crate::object::{Bytes, Kind};
+use crate::refs::Target;
 use crate::repo::Repository;
-use crate::revision::History;
 use crate::tree_edit::TreeEditor;
 use crate::writer::{Hashed, PackSettings, PackWriter};
 
@@ -50,6 +71,10 @@ struct Workshop<'a> {
     editor: TreeEditor,
     report: &'a mut Report,
     lfs: LfsStore,
+    /// The source id of the commit at hand, unless the source is Git.
+    revision: Option<String>,
+    /// The codes and places of what is reported only once.
+    noted: HashSet<(&'static str, String)>,
 }
 
 impl Workshop<'_> {
@@ -61,9 +86,27 @@ impl Workshop<'_> {
         let blob = Hashed::new(self.hash(), Kind::Blob, content);
         self.editor.writer().write_any_size(blob, previous.as_slice())
     }
+
+    /// For what many commits may have.
+    fn note_once(&mut self, topic: Topic, place: String) {
+        if self.noted.insert((topic.code, place.clone())) {
+            self.report.note(topic, place);
+        }
+    }
+
+    /// Names a version of a file in a way that the source knows.
+    fn version_name(&self, path: &[u8], blob: ObjectId) -> String {
+        match &self.revision {
+            Some(revision) => format!("{} in {revision}", printable(path)),
+            None => format!("{} (blob {blob})", printable(path)),
+        }
+    }
 }
 
 pub(super) fn import(job: &Job<'_>, source: Source, history: &mut HistoryWriter<'_>) -> Result<()> {
+    if !history.began_with_first_release() {
+        job.rules.check_python()?;
+    }
     let name = source.name();
     if job.importer.name() == GIT {
         let repo = source.repository()?;
@@ -83,28 +126,65 @@ fn reshape(job: &Job<'_>, source: &Repository, unshaped: Unshaped, history: &mut
     if source.common_dir().join("shallow").exists() {
         return Err(Error::refused("a shallow clone cannot be reshaped").with_hint("run `git fetch --unshallow` in it"));
     }
+    let mut stash = Stash::of(source, &unshaped.refs)?;
+    if job.plan.flag(SKIP_DAMAGED) {
+        stash.find_damage(source)?;
+    }
+    let first_release = FirstReleaseResult::open(job, unshaped.map.as_ref(), history)?;
     let scratch = match history.repo.hash() {
         hash if hash == source.hash() => Scratch::borrowing(history.scratch_folder(), source, job.open)?,
         hash => Scratch::new(history.scratch_folder(), hash, job.open)?,
     };
-    let lfs = LfsStore::of(history);
+    let reopened = first_release.as_ref().map(|it| it.lend_objects_to(scratch.repo(), job)).transpose()?;
+    let work_repo = reopened.as_ref().unwrap_or(scratch.repo());
+
     // This pack is read once.
-    let settings = PackSettings { level: 0, ..PackSettings::of(scratch.repo())? };
-    let editor = TreeEditor::new(PackWriter::new(scratch.repo().store(), settings));
-    let shop = Workshop { editor, report: &mut history.report, lfs };
-    let is_reversible = !job.rules.changes_commits() && job.importer.keeps_ids();
-    let mut rewrite = Rewrite::new(source.store(), &job.rules, shop, is_reversible);
-    let refs = rewrite.refs(History::stored(source)?, unshaped.refs, job.progress)?;
+    let settings = PackSettings { level: 0, ..PackSettings::of(work_repo)? };
+    let shop = Workshop {
+        editor: TreeEditor::new(PackWriter::new(work_repo.store(), settings)),
+        lfs: LfsStore::of(history),
+        report: &mut history.report,
+        revision: None,
+        noted: HashSet::default(),
+    };
+    let names = CommitNames::new(source.store(), unshaped.map.as_ref());
+    let mut rewrite = Rewrite::new(source.store(), &job.rules, names, shop);
+    rewrite.is_reversible = !job.rules.changes_commits() && job.importer.keeps_ids();
+    rewrite.first_release = first_release;
+    let Reshaped { mut refs, stash } = rewrite.run(source, unshaped.refs, stash, job.progress)?;
     rewrite.shop.editor.writer().flush()?;
 
-    let own_ids = || RevisionMap(rewrite.order.iter().map(|id| (id.to_string().into(), *id)).collect());
-    let entries = unshaped.map.unwrap_or_else(own_ids).0.into_iter();
-    history.map.0.extend(entries.filter_map(|(source_id, old)| Some((source_id, rewrite.done.get(&old)?.commit?))));
+    let mut map = new_map(&rewrite, unshaped.map.as_ref());
     history.last_ident = rewrite.ident(&history.last_ident, None);
-    let idle = removal::idle_rules(&job.rules, &rewrite.sieve);
-    let lfs = rewrite.into_workshop().lfs;
-    removal::check_earlier_run(&job.rules, &refs, history)?;
-    let copied = clone::copy(scratch.repo(), refs, (source, lfs), history)?;
-    removal::complete_report(&job.rules, idle, copied.large_files, &mut history.report);
-    Ok(())
+    let idle = removal::idle_rules(&job.rules, &rewrite.tree_reshaper.sieve);
+    let Rewrite { first_release, shop: Workshop { lfs, .. }, .. } = rewrite;
+    removal::check_earlier_run(&job.rules, first_release.as_ref(), &mut refs, history)?;
+    if let Some(first_release) = first_release {
+        first_release.check_head(history)?;
+        history.first_release.kept.extend(first_release.kept);
+    }
+
+    // Only a reflog will reach the older entries of the stash. For the copy, each gets a name that no ref can have.
+    let stash_name = |commit: ObjectId| BString::from(format!("stash {commit}"));
+    refs.extend(stash.iter().map(|(commit, _)| (stash_name(*commit), Target::Object(*commit))));
+    let copied = clone::copy(work_repo, refs, (source, lfs), history)?;
+    for (commit, _) in &stash {
+        history.refs.remove(&stash_name(*commit));
+    }
+    history.stash = stash;
+
+    // A replace ref or an entry of the stash that was left out may have been all that reached a commit.
+    let in_result: HashSet<ObjectId> = copied.commits.into_iter().collect();
+    map.retain(|(_, commit)| in_result.contains(commit));
+    history.map.0.extend(map);
+    removal::complete_report(&job.rules, idle, copied.large_files, &mut history.report)
+}
+
+/// Each source id with its commit in the result. A pruned commit has its nearest kept ancestor, or no entry.
+fn new_map(rewrite: &Rewrite<'_>, unshaped: Option<&RevisionMap>) -> Vec<(BString, ObjectId)> {
+    let entry = |source_id: BString, old: ObjectId| Some((source_id, rewrite.done.get(&old)?.commit?));
+    match unshaped {
+        Some(map) => map.entries().filter_map(|(source_id, old)| entry(source_id.into(), old)).collect(),
+        None => rewrite.order.iter().filter_map(|&old| entry(old.to_string().into(), old)).collect(),
+    }
 }

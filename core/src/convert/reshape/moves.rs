@@ -3,12 +3,13 @@
 //! The result is an edit of the parent's, so it costs what the commit changes.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bstr::BString;
 
 use super::Workshop;
+use super::large_files::Declaration;
+use super::tally::Tally;
 use crate::diff::{Change, TreeDiff};
 use crate::error::{Error, Result, printable};
 use crate::id::ObjectId;
@@ -19,7 +20,7 @@ pub(super) struct Fate<'p> {
     pub path: Cow<'p, [u8]>,
     pub entry: Entry,
     /// What `.gitattributes` must say while the file is there.
-    pub attributes: Option<BString>,
+    pub declaration: Option<Declaration>,
 }
 
 /// `None` leaves the file out.
@@ -34,8 +35,7 @@ pub(super) struct Moved {
     altered: usize,
     /// Once for each further file that has come to a path with the same content.
     doubles: Arc<Vec<BString>>,
-    /// Each path with the lines that it needs.
-    pub attributes: Arc<BTreeSet<(BString, BString)>>,
+    pub declarations: Tally<Declaration>,
 }
 
 impl Moved {
@@ -60,18 +60,18 @@ impl Moved {
         Ok(next)
     }
 
-    fn remove(&mut self, Fate { path, attributes, .. }: Fate<'_>, shop: &mut Workshop<'_>) -> Result<()> {
+    fn remove(&mut self, Fate { path, declaration, .. }: Fate<'_>, shop: &mut Workshop<'_>) -> Result<()> {
+        if let Some(declaration) = declaration {
+            self.declarations.remove(&declaration);
+        }
         if let Some(at) = self.doubles.iter().position(|double| **double == *path) {
             Arc::make_mut(&mut self.doubles).swap_remove(at);
             return Ok(());
         }
-        if let Some(lines) = attributes {
-            Arc::make_mut(&mut self.attributes).remove(&((*path).into(), lines));
-        }
         shop.editor.remove(&path).map(drop)
     }
 
-    fn add(&mut self, Fate { path, entry, attributes }: Fate<'_>, from: &[u8], shop: &mut Workshop<'_>) -> Result<()> {
+    fn add(&mut self, Fate { path, entry, declaration }: Fate<'_>, from: &[u8], shop: &mut Workshop<'_>) -> Result<()> {
         let refusal =
             |why: &str| Error::refused(format!("{} cannot become '{}': {why}", printable(from), printable(&path)));
         if *path != *from {
@@ -84,8 +84,8 @@ impl Moved {
             }
             Arc::make_mut(&mut self.doubles).push((*path).into());
         }
-        if let Some(lines) = attributes {
-            Arc::make_mut(&mut self.attributes).insert(((*path).into(), lines));
+        if let Some(declaration) = declaration {
+            self.declarations.add(declaration);
         }
         shop.editor.set(&path, entry)
     }

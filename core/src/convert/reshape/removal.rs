@@ -4,72 +4,100 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use bstr::ByteSlice;
 
+use super::first_release::FirstReleaseResult;
 use super::refs::Refs;
 use super::settings::Rules;
 use super::sieve::Sieve;
 use crate::convert::{Class, HistoryWriter, Report, Topic};
 use crate::error::{Error, Result, printable};
+use crate::id::ObjectId;
 use crate::object::{Kind, Objects};
 use crate::refs::Target;
 
-const IDLE: Topic = Topic::new("idle-rule", Class::Warning, "rules that matched nothing that others had left");
+const IDLE: Topic = Topic::new("idle-rule", Class::Warning, "rules that matched nothing");
+const DOUBTFUL: Topic =
+    Topic::new("doubtful-rule", Class::Warning, "rules that may not mean what they seem to, and so miss something");
 const NOT_SEARCHED: Topic =
     Topic::new("lfs-not-searched", Class::Warning, "content in Git LFS, in which no text is replaced");
 
-/// A rule's place, and whether it has matched anything.
-pub(super) struct Usage(String, AtomicBool);
+/// Whether a rule has matched anything.
+pub(super) struct Usage {
+    /// Names the rule for the user. It never quotes text that is to be replaced.
+    pub rule: String,
+    has_matched: AtomicBool,
+}
 
 impl Usage {
-    pub fn of(place: String) -> Self {
-        Self(place, AtomicBool::new(false))
+    pub fn of(rule: String) -> Self {
+        Self { rule, has_matched: AtomicBool::new(false) }
     }
 
-    pub fn record(&self, has_matched: bool) -> bool {
-        if has_matched {
-            self.1.store(true, Ordering::Relaxed);
-        }
-        has_matched
+    pub fn record(&self) {
+        self.has_matched.store(true, Ordering::Relaxed);
+    }
+
+    pub fn has_matched(&self) -> bool {
+        self.has_matched.load(Ordering::Relaxed)
     }
 }
 
 /// A mistyped rule would leave a secret in, unnoticed.
 pub(super) fn idle_rules(rules: &Rules, sieve: &Sieve<'_>) -> Vec<String> {
-    let all = Vec::from_iter(rules.paths.usage().chain(rules.replacements.usage()));
-    // One flag may stand for several rules.
-    let is_idle = |group: &&[&Usage]| group.iter().all(|usage| !usage.1.load(Ordering::Relaxed));
-    let places = all.chunk_by(|one, other| one.0 == other.0).filter(is_idle).map(|group| group[0].0.clone());
-    let mut blobs = Vec::from_iter(rules.stripped_ids.iter().filter(|&&id| !sieve.has_met(id)));
+    let all = rules.paths.usage().chain(rules.refs.usage()).chain(rules.replacements.usage());
+    let all = all.chain(rules.large_files.usage());
+    let mut idle: Vec<String> = all.filter(|usage| !usage.has_matched()).map(|usage| usage.rule.clone()).collect();
+
+    let mut blobs: Vec<&ObjectId> = rules.stripped_ids.iter().filter(|&&id| !sieve.has_met(id)).collect();
     blobs.sort();
-    places.chain(blobs.into_iter().map(|id| format!("strip-blobs-with-ids: {id}"))).collect()
+    idle.extend(blobs.into_iter().map(|id| format!("strip-blobs-with-ids entry {id}")));
+    idle
 }
 
 /// The list of secrets may have grown. A commit that changes by it is refused anyway, but a tag would just be replaced.
-pub(super) fn check_earlier_run(rules: &Rules, refs: &Refs, history: &HistoryWriter<'_>) -> Result<()> {
-    for (name, id) in history.repo.refs().all_resolved()? {
-        if refs.get(&name) != Some(&Target::Object(id)) && history.objects().kind(id)? != Kind::Commit {
-            let data = history.objects().object(id)?.data;
-            let text = data.split_once_str("\n\n").map_or(&data[..], |(_, message)| message);
-            if rules.replacements.apply(text).is_some() || rules.stripped_ids.contains(&id) {
-                return Err(Error::refused(format!(
-                    "{} is converted already, with what is to be removed",
-                    printable(name)
-                ))
-                .with_hint("convert into a new destination"));
-            }
+pub(super) fn check_earlier_run(
+    rules: &Rules,
+    first_release: Option<&FirstReleaseResult>,
+    refs: &mut Refs,
+    history: &mut HistoryWriter<'_>,
+) -> Result<()> {
+    let destination = first_release.map_or(history.repo, |first_release| &first_release.repo);
+    for (name, id) in destination.refs().all_resolved()? {
+        if refs.get(&name) == Some(&Target::Object(id)) || destination.store().kind(id)? == Kind::Commit {
+            continue;
+        }
+        let data = destination.store().object(id)?.data;
+        let text = data.split_once_str("\n\n").map_or(&data[..], |(_, message)| message);
+        if !rules.replacements.would_change(text)? && !rules.stripped_ids.contains(&id) {
+            continue;
+        }
+        if let Some(first_release) = first_release
+            && first_release.misreads_text(rules, text)?
+        {
+            first_release.keep_tag(&name, id, refs, history);
+        } else {
+            let error = Error::refused(format!("{} is converted already, with what is to be removed", printable(name)));
+            return Err(error.with_hint("convert into a new destination"));
         }
     }
     Ok(())
 }
 
 /// Findings quote the source, and the report is kept in the result.
-pub(super) fn complete_report(rules: &Rules, idle: Vec<String>, large_files: usize, report: &mut Report) {
+pub(super) fn complete_report(rules: &Rules, idle: Vec<String>, large_files: usize, report: &mut Report) -> Result<()> {
     for text in report.source.iter_mut().chain(report.findings.iter_mut().flat_map(|finding| &mut finding.places)) {
-        if let Some(clean) = rules.replacements.apply(text.as_bytes()) {
+        if let Some(clean) = rules.replacements.apply(text.as_bytes())? {
             *text = printable(clean);
         }
     }
-    idle.into_iter().for_each(|place| report.note(IDLE, place));
+    for rule in idle {
+        report.note(IDLE, format!("{rule} matched nothing"));
+    }
+    for (usage, _) in rules.matchers().filter(|(_, matcher)| matcher.has_posix_class()) {
+        let advice = "Python reads a name such as [:alpha:] as plain characters; write A-Za-z";
+        report.note(DOUBTFUL, format!("{}: {advice}", usage.rule));
+    }
     if large_files > 0 && !rules.replacements.is_empty() {
         report.note(NOT_SEARCHED, format!("versions of files: {large_files}"));
     }
+    Ok(())
 }

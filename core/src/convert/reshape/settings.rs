@@ -6,8 +6,10 @@ use bstr::ByteSlice;
 use foldhash::{HashMap, HashSet};
 
 use super::large_files::Choice;
+use super::matcher::{Matcher, Reading};
 use super::paths::PathRules;
 use super::refs::RefRules;
+use super::removal::Usage;
 use super::text::Replacements;
 use crate::convert::Shape::{Flag, List, Text};
 use crate::convert::{Plan, RevisionMap, Setting};
@@ -114,6 +116,10 @@ pub(in crate::convert) struct Rules {
 
 impl Rules {
     pub fn of(plan: &Plan) -> Result<Self> {
+        Self::in_reading(plan, Reading::Python)
+    }
+
+    pub(super) fn in_reading(plan: &Plan, reading: Reading) -> Result<Self> {
         let hash = |name: &str| {
             let unknown =
                 || Error::usage(format!("object-format is '{}', but must be sha1 or sha256", excerpt(name.as_bytes())));
@@ -125,10 +131,10 @@ impl Rules {
             submodule_ids.extend(map.entries().filter_map(|(old, new)| Some((ObjectId::from_hex(old)?, new))));
         }
         Ok(Self {
-            paths: PathRules::of(plan)?,
+            paths: PathRules::of(plan, reading)?,
             refs: RefRules::of(plan)?,
             mailmap: read(plan, MAILMAP, Mailmap::checked)?,
-            replacements: read(plan, REPLACE_TEXT, Replacements::parse)?.unwrap_or_default(),
+            replacements: read(plan, REPLACE_TEXT, |text| Replacements::parse(text, reading))?.unwrap_or_default(),
             largest_blob: size(plan, STRIP_BIGGER)?,
             stripped_ids: read(plan, STRIP_IDS, ids)?.unwrap_or_default(),
             large_files: Choice::new(plan.list(LFS), size(plan, LFS_ABOVE)?)?,
@@ -138,8 +144,26 @@ impl Rules {
         })
     }
 
+    pub(super) fn matchers(&self) -> impl Iterator<Item = (&Usage, &Matcher)> {
+        self.paths.matchers().chain(self.replacements.matchers())
+    }
+
+    /// Refuses a rule that only the first release could read.
+    pub(super) fn check_python(&self) -> Result<()> {
+        self.matchers().try_for_each(|(usage, matcher)| matcher.check_python().map_err(|error| error.at(&usage.rule)))
+    }
+
+    fn strips_blobs(&self) -> bool {
+        self.largest_blob.is_some() || !self.stripped_ids.is_empty()
+    }
+
     pub(super) fn changes_blobs(&self) -> bool {
-        !self.replacements.is_empty() || self.largest_blob.is_some() || !self.stripped_ids.is_empty()
+        !self.replacements.is_empty() || self.strips_blobs()
+    }
+
+    /// Whether a file may be moved or removed.
+    pub(super) fn changes_paths(&self) -> bool {
+        !self.paths.is_empty() || self.strips_blobs()
     }
 
     /// Otherwise a commit changes only with the hash, which can be undone.

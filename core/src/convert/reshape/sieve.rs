@@ -12,12 +12,15 @@ use crate::convert::{Class, Topic};
 use crate::diff::is_binary;
 use crate::error::{Error, Result, printable};
 use crate::id::{HashKind, ObjectId};
+use crate::lfs::is_attributes_file;
 use crate::object::{Entry, Kind, Objects, PathCount, check_tree_depth, missing_object};
 use crate::store::{Content, Store};
 
-const PATH_REMOVED: Topic = Topic::new("path-left-out", Class::Loss, "files and folders that the plan leaves out");
-const STRIPPED: Topic = Topic::new("stripped-blob", Class::Loss, "versions of files that the plan removes");
-const REPLACED: Topic = Topic::new("replaced-text", Class::Loss, "versions of files in which text is replaced");
+const PATH_REMOVED: Topic =
+    Topic::new("path-left-out", Class::Loss, "files and folders that the plan leaves out").requested();
+const STRIPPED: Topic = Topic::new("stripped-blob", Class::Loss, "versions of files that the plan removes").requested();
+const REPLACED: Topic =
+    Topic::new("replaced-text", Class::Loss, "versions of files in which text is replaced").requested();
 const REPLACED_IN_BINARY: Topic =
     Topic::new("replaced-in-binary", Class::Warning, "binary files in which text is replaced, which may break them");
 pub(super) const NAME_MATCHES: Topic = Topic::new(
@@ -41,6 +44,8 @@ pub(super) struct Sieve<'a> {
     paths: PathCount,
     /// The next root, if it has been read already.
     pub read_ahead: Option<Content>,
+    /// The `.gitattributes` that it has come across, kept or not, since they were last taken.
+    pub attributes_files: Vec<ObjectId>,
 }
 
 /// A path that has been a folder.
@@ -63,8 +68,16 @@ struct Name {
 
 impl<'a> Sieve<'a> {
     pub fn new(source: &'a Store, rules: &'a Rules) -> Self {
-        let (trees, blobs, paths) = Default::default();
-        let mut sieve = Self { source, rules, folders: Vec::new(), trees, blobs, paths, read_ahead: None };
+        let mut sieve = Self {
+            source,
+            rules,
+            folders: Vec::new(),
+            trees: HashMap::default(),
+            blobs: HashMap::default(),
+            paths: PathCount::default(),
+            read_ahead: None,
+            attributes_files: Vec::new(),
+        };
         sieve.add_folder(Vec::new(), None);
         sieve.add_folder(Vec::new(), Some(true));
         sieve
@@ -84,6 +97,11 @@ impl<'a> Sieve<'a> {
 
     pub fn reads_roots(&self) -> bool {
         self.folders[0].keeps_whole.is_none() || self.rules.changes_blobs()
+    }
+
+    /// `false` is certain: no root so far has had an entry of this name.
+    pub fn may_have_met_at_root(&self, name: &[u8]) -> bool {
+        self.folders[0].keeps_whole.is_some() || self.folders[0].names.contains_key(name)
     }
 
     pub fn root(&mut self, tree: ObjectId, shop: &mut Workshop<'_>) -> Result<ObjectId> {
@@ -146,13 +164,18 @@ impl<'a> Sieve<'a> {
             let folder = *state.folder.get_or_insert_with(|| self.add_folder([&path[..], b"/"].concat(), keeps_whole));
             self.folders[folder].keeps_whole != Some(false)
         } else {
-            *state
-                .keeps_file
-                .get_or_insert_with(|| keeps_whole.unwrap_or_else(|| self.rules.paths.destination(&path).is_some()))
+            let keeps = match state.keeps_file.or(keeps_whole) {
+                Some(keeps) => keeps,
+                None => self.rules.paths.destination(&path)?.is_some(),
+            };
+            *state.keeps_file.insert(keeps)
         };
+        if entry.mode.is_regular() && is_attributes_file(name) {
+            self.attributes_files.push(entry.id);
+        }
         if known.is_none() && !keeps {
             shop.report.note(PATH_REMOVED, printable(&path));
-        } else if known.is_none() && self.rules.replacements.apply(name).is_some() {
+        } else if known.is_none() && self.rules.replacements.would_change(name)? {
             shop.report.note(NAME_MATCHES, printable(&path));
         }
         let result = match (entry.mode.kind(), state.folder) {
@@ -178,17 +201,17 @@ impl<'a> Sieve<'a> {
         } else if let Some(&known) = self.blobs.get(&id) {
             return Ok(known);
         }
-        let place = || format!("{} (blob {id})", printable(path));
         let size = || self.source.header(id)?.map(|(_, size)| size).ok_or_else(|| missing_object(id));
         let is_too_large = rules.largest_blob.map_or(Ok(false), |largest| size().map(|size| size > largest))?;
         let result = if is_too_large || rules.stripped_ids.contains(&id) {
-            shop.report.note(STRIPPED, place());
+            shop.report.note(STRIPPED, shop.version_name(path, id));
             None
         } else if !rules.replacements.is_empty() {
             let old = self.source.content(id)?.into_bytes()?;
-            let new = rules.replacements.apply(&old);
+            let new = rules.replacements.apply(&old).map_err(|error| error.at(printable(path)))?;
             if new.is_some() {
-                shop.report.note(if is_binary(&old) { REPLACED_IN_BINARY } else { REPLACED }, place());
+                shop.report
+                    .note(if is_binary(&old) { REPLACED_IN_BINARY } else { REPLACED }, shop.version_name(path, id));
             }
             Some(if new.is_none() && is_same_hash {
                 id

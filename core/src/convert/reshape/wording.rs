@@ -19,8 +19,10 @@ const OTHER_HASH: Topic = Topic::new(
     "signature-of-other-hash",
     Class::Warning,
     "signatures that are kept, but hold only in the earlier hash",
-);
-const REPLACED: Topic = Topic::new("replaced-in-message", Class::Loss, "messages in which text is replaced");
+)
+.requested();
+const REPLACED: Topic =
+    Topic::new("replaced-in-message", Class::Loss, "messages in which text is replaced").requested();
 const STALE_QUOTE: Topic = Topic::new("stale-quote", Class::Warning, "messages that quote the id of a pruned commit");
 
 fn is_seal(header: &Header<'_>) -> bool {
@@ -38,19 +40,21 @@ impl Rewrite<'_> {
         [&new.line()[..], b" ", Ident::parse(line).date].concat()
     }
 
-    fn header(&mut self, header: Header<'_>, encoding: Option<Encoding>, out: &mut Vec<u8>) {
+    fn header(&mut self, header: Header<'_>, encoding: Option<Encoding>, out: &mut Vec<u8>) -> Result<()> {
         if !matches!(header.name, b"author" | b"committer" | b"tagger") {
-            return out.extend_from_slice(header.raw);
+            out.extend_from_slice(header.raw);
+            return Ok(());
         }
         let ident = self.ident(header.value, encoding);
         let person = Person::of(&ident).line();
-        if self.rules.replacements.apply(&person).is_some() && self.people_met.insert(person.clone()) {
-            self.shop.report.note(NAME_MATCHES, printable(person));
+        if self.rules.replacements.would_change(&person)? {
+            self.shop.note_once(NAME_MATCHES, printable(person));
         }
         out.extend(header.raw.replacen(header.value, ident, 1));
+        Ok(())
     }
 
-    fn message(&mut self, old: &[u8], time: u64, place: &str) -> Vec<u8> {
+    pub(super) fn message(&mut self, old: &[u8], time: u64, place: &str) -> Result<Vec<u8>> {
         let mut message = old.to_vec();
         for (range, quoted) in self.quotable.quoted_in(old, time).into_iter().rev() {
             match self.done.get(&quoted).map(|done| done.commit.filter(|_| !done.was_pruned)) {
@@ -59,22 +63,28 @@ impl Rewrite<'_> {
                 None => {}
             }
         }
-        self.rules.replacements.apply(&message).inspect(|_| self.shop.report.note(REPLACED, place)).unwrap_or(message)
+        if let Some(replaced) = self.rules.replacements.apply(&message)? {
+            self.shop.report.note(REPLACED, place);
+            message = replaced;
+        }
+        Ok(message)
     }
 
     /// Keeps the id if nothing changes.
     pub(super) fn write_commit(&mut self, id: ObjectId, tree: ObjectId, parents: &[ObjectId]) -> Result<ObjectId> {
-        let (data, place) = (self.source.read(id, Kind::Commit)?, format!("commit {id}"));
+        let data = self.source.read(id, Kind::Commit)?;
+        let place = format!("commit {}", self.names.of(id));
         let commit = Commit::parse(&data, id.hash_kind())?;
-        let (message, mut headers) = (self.message(commit.message, commit.commit_time(), &place), Vec::new());
+        let message = self.message(commit.message, commit.commit_time(), &place)?;
+        let mut headers: Vec<(Header<'_>, Vec<u8>)> = Vec::new();
+        let mut is_same = true;
         for header in commit.headers() {
             let mut raw = Vec::new();
-            self.header(header, commit.encoding().and_then(Encoding::named), &mut raw);
+            self.header(header, commit.encoding().and_then(Encoding::named), &mut raw)?;
+            let hides_text = is_seal(&header) && self.rules.replacements.would_change(&header.text())?;
+            is_same &= header.raw == raw && !hides_text;
             headers.push((header, raw));
         }
-        let hides_text =
-            |header: &Header<'_>| is_seal(header) && self.rules.replacements.apply(&header.text()).is_some();
-        let is_same = headers.iter().all(|(old, new)| old.raw == new && !hides_text(old));
         if is_same && (tree, parents, &message[..]) == (commit.tree, &commit.parents, commit.message) {
             return Ok(id);
         }
@@ -106,8 +116,8 @@ impl Rewrite<'_> {
         let mut out = format!("object {target}\ntype {}\n", tag.target_kind).into_bytes();
         write_header(&mut out, "tag", new_name.unwrap_or(tag.name));
         let start = out.len();
-        tag.headers().filter(|header| !is_seal(header)).for_each(|header| self.header(header, None, &mut out));
-        let message = self.message(text, tag.tagger().map_or(u64::MAX, |it| Ident::parse(it).seconds()), &place);
+        tag.headers().filter(|header| !is_seal(header)).try_for_each(|header| self.header(header, None, &mut out))?;
+        let message = self.message(text, tag.tagger().map_or(u64::MAX, |it| Ident::parse(it).seconds()), &place)?;
         let old_headers = bstr::concat(tag.headers().filter(|header| !is_seal(header)).map(|header| header.raw));
         let is_same = new_name.is_none() && out[start..] == old_headers && message == text;
         if is_same && target == tag.target {

@@ -23,6 +23,7 @@ pub use self::paths::expand_home;
 pub(crate) use self::paths::{OPTIONAL, user_file};
 pub use self::syntax::Entry;
 use self::syntax::Key;
+pub(crate) use self::syntax::parse as parse_config;
 use crate::error::{Error, Result, printable};
 use crate::platform::path_from_bytes;
 

@@ -51,7 +51,7 @@ impl<'a> Key<'a> {
 }
 
 /// The entries of one file, in order.
-pub(super) fn parse(text: &[u8]) -> Result<Vec<Entry>> {
+pub(crate) fn parse(text: &[u8]) -> Result<Vec<Entry>> {
     let text: Vec<u8> = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text).replace("\r\n", "\n");
     let mut parser = Parser { rest: &text };
     parser.entries().ok_or_else(|| {

@@ -1,8 +1,11 @@
 //! Converting CVS, against CVS itself.
 
+mod audit;
 mod commits;
 mod continuing;
+mod edits;
 mod files;
+mod locks;
 mod random;
 mod symbols;
 

@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use git_ferry_core::object::Entry;
 use git_ferry_core::printable;
 
@@ -64,6 +64,8 @@ pub(super) struct Module {
     pub symbols: BTreeMap<BString, Line>,
     /// For the first revision of an import, the copy of it that CVS puts on the trunk.
     pub import_copies: HashMap<RevisionId, RevisionId>,
+    /// Made by edit scripts that `diff` would not write. The first release misread some of those.
+    pub irregular: HashSet<RevisionId>,
 }
 
 impl Module {

@@ -2,7 +2,7 @@
 
 use bstr::{BString, ByteSlice};
 use foldhash::{HashMap, HashSet};
-use git_ferry_core::convert::{Class, Description, FileChange, HistoryWriter, Stamp, Topic, TreeState};
+use git_ferry_core::convert::{Class, Description, FileChange, HistoryWriter, InjectedBug, Stamp, Topic, TreeState};
 use git_ferry_core::date::Date;
 use git_ferry_core::object::{Entry, Kind, Mode, Objects};
 use git_ferry_core::progress::Unit;
@@ -43,7 +43,11 @@ pub(super) fn write(module: &Module, forest: &Forest, writer: &mut HistoryWriter
         let own: Vec<RevisionId> =
             own.flat_map(|id| module.import_copies.get(&id).copied().into_iter().chain([id])).collect();
         let source_ids: Vec<Vec<u8>> = own.iter().map(|&id| module.source_id(id)).collect();
-        let (tree_id, parent) = (tree.id(writer)?, commit.parent.map(|parent| ids[parent]));
+        let tree_id = tree.id(writer)?;
+        let mut parent = commit.parent.map(|parent| ids[parent]);
+        if InjectedBug::SwappedParent.is_active() {
+            parent = parent.map(|_| ids[0]);
+        }
         let id = writer.commit_of_many(
             Description::new(&place, author, message),
             &source_ids,

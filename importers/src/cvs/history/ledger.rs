@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use git_ferry_core::convert::{Class, HistoryWriter, Topic};
 use git_ferry_core::object::{Entry, Mode};
-use git_ferry_core::{Error, ObjectId, Result};
+use git_ferry_core::{Error, ObjectId, Result, printable};
 use serde::{Deserialize, Serialize};
 
 use super::forest::{Change, Commit, CommitId, Forest, LineName};
@@ -103,21 +103,48 @@ impl Ledger {
         if self.commits.is_empty() {
             return Ok(Forest::default());
         }
+        if writer.began_with_first_release() {
+            self.keep_misread_texts(module, writer);
+        }
         let mut changed = Vec::new();
         let forest = self.try_restore(module, &mut changed).ok_or_else(damaged)?;
-        for (place, differs) in changed {
-            writer
-                .auditor()
-                .filter(|_| differs)
-                .into_iter()
-                .for_each(|it| it.differ(format!("{place} is not as it was converted")));
+        for place in changed {
             writer.report().note(CHANGED, place);
         }
         Ok(forest)
     }
 
-    /// Each of `changed` comes with whether more than its mode differs.
-    fn try_restore(&self, module: &mut Module, changed: &mut Vec<(String, bool)>) -> Option<Forest> {
+    /// Gives revisions the wrong blobs that the first release made for them. Otherwise their tags would move.
+    fn keep_misread_texts(&self, module: &mut Module, writer: &mut HistoryWriter<'_>) {
+        let irregular: HashMap<Vec<u8>, RevisionId> =
+            module.irregular.iter().map(|&id| (module.source_id(id), id)).collect();
+        let mut misread_paths = HashSet::default();
+        for saved in &self.revisions {
+            let Some(path) = self.paths.get(saved.path as usize) else { continue };
+            let source_id = [path, &b":"[..], saved.number.as_bytes()].concat();
+            let Some(&id) = irregular.get(&source_id) else { continue };
+            let revision = &mut module.revisions[id as usize];
+            if let (Some(entry), Some((blob, _))) = (&mut revision.entry, saved.blob)
+                && entry.id != blob
+            {
+                entry.id = blob;
+                misread_paths.insert(revision.path);
+                writer.note_wrong_result_of_first_release(format!(
+                    "{}: the content differs; it misread edits that are out of order, or near a line without an end",
+                    printable(source_id)
+                ));
+            }
+        }
+
+        let mut versions = HashMap::default();
+        for (id, revision) in (0..).zip(&mut module.revisions) {
+            if misread_paths.contains(&revision.path) {
+                revision.version = *versions.entry((revision.path, revision.entry)).or_insert(id);
+            }
+        }
+    }
+
+    fn try_restore(&self, module: &mut Module, changed: &mut Vec<String>) -> Option<Forest> {
         let present = module.paths.len();
         let enter = |path: &BString| {
             module.paths[..present].binary_search(path).unwrap_or_else(|_| {
@@ -166,7 +193,7 @@ impl Ledger {
                     identity: now.unwrap_or(id),
                     symbols_after: 0,
                 });
-                changed.push((module.place(id), same.is_none()));
+                changed.push(module.place(id));
                 id
             });
             if let Some(copy) = saved.import_copy {

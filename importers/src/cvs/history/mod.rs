@@ -7,7 +7,6 @@ mod forest;
 mod ledger;
 mod lines;
 
-use bstr::BString;
 use foldhash::HashSet;
 use git_ferry_core::convert::{Class, HistoryWriter, RefKind, Topic};
 use git_ferry_core::{Error, ObjectId, Result, printable};
@@ -23,18 +22,20 @@ const USUAL_WINDOW: u32 = 300;
 const GONE: Topic =
     Topic::new("cvs-deleted-symbol", Class::Warning, "tags and branches that are gone since the last run");
 
-/// Returns the commit of the main line, which has no name, and of each symbol.
-pub(super) fn write(
-    module: &mut Module,
-    saved: &[u8],
-    writer: &mut HistoryWriter<'_>,
-) -> Result<Vec<(Option<BString>, ObjectId)>> {
+/// Whether a later run has added to the commits of the first.
+pub(super) fn was_continued(saved: &[u8]) -> Result<bool> {
+    Ok(Ledger::decode(saved)?.was_continued)
+}
+
+pub(super) fn write(module: &mut Module, saved: &[u8], writer: &mut HistoryWriter<'_>) -> Result<()> {
     let window = writer.plan().text(COMMIT_WINDOW).map_or(Ok(USUAL_WINDOW), |text| {
         text.parse().map_err(|_| Error::usage(format!("commit-window is '{}', but must be seconds", printable(text))))
     })?;
     let ledger = Ledger::decode(saved)?;
     // Where it can, `verify` infers everything afresh.
-    let ledger = if writer.auditor().is_some() && !ledger.was_continued { Ledger::default() } else { ledger };
+    let may_be_misread = writer.began_with_first_release() && !module.irregular.is_empty();
+    let needs_ledger = !writer.is_verifying() || ledger.was_continued || may_be_misread;
+    let ledger = if needs_ledger { ledger } else { Ledger::default() };
     let mut forest = ledger.restore(module, writer)?;
     let (known, report) = (forest.commits.len(), writer.report());
     let tips = Grower { module, forest: &mut forest, window: window.into(), earlier: &ledger.tips, report }.grow();
@@ -54,7 +55,7 @@ pub(super) fn write(
         let has_changed = forest.commits.len() != known || tips != ledger.tips;
         writer.save_at_end(Ledger::encode(module, &forest, &tips, ledger.was_continued || known > 0 && has_changed)?);
     }
-    Ok(tips.into_iter().map(|(name, tip)| (name, ids[tip])).collect())
+    Ok(())
 }
 
 /// Gives refs to the commits that symbols have left behind.

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use bstr::{BString, ByteSlice};
 use foldhash::HashMap;
-use git_ferry_core::convert::{Class, HistoryWriter, Topic};
+use git_ferry_core::convert::{Class, HistoryWriter, InjectedBug, Topic};
 use git_ferry_core::object::{Entry, Mode};
 use git_ferry_core::printable;
 
@@ -16,7 +16,14 @@ use crate::cvs::module::{Line, Module, PathId, Revision, RevisionId, Strand};
 const KEYWORDS: Topic =
     Topic::new("cvs-keywords", Class::Warning, "files with keywords, which stay as they are stored")
         .changed_by("--expand-keywords or --collapse-keywords");
-const PHRASE: Topic = Topic::new("cvs-field", Class::Loss, "descriptions, states and further fields of RCS files");
+const PHRASE: Topic =
+    Topic::new("cvs-field", Class::Loss, "descriptions, states and further fields of RCS files").routine();
+const UNFINISHED: Topic = Topic::new(
+    "cvs-unfinished-commit",
+    Class::Warning,
+    "files that a commit under way has written to; the next run converts that commit",
+)
+.routine();
 const UNNAMED: Topic = Topic::new("cvs-unnamed-branch", Class::Renaming, "branches without a name");
 const REPEATED: Topic =
     Topic::new("cvs-repeated-symbol", Class::Loss, "further meanings of a symbol in one file; CVS takes the first");
@@ -25,7 +32,7 @@ const EMPTY_BRANCH: Topic = Topic::new(
     Class::Warning,
     "symbols and default branches that name a branch without revisions, so that a checkout lacks the file",
 );
-const NO_REVISIONS: Topic = Topic::new("cvs-no-revisions", Class::Loss, "RCS files without any revision");
+const NO_REVISIONS: Topic = Topic::new("cvs-no-revisions", Class::Loss, "RCS files without any revision").routine();
 const LIVE_IN_ATTIC: Topic = Topic::new(
     "cvs-live-in-attic",
     Class::Warning,
@@ -88,16 +95,23 @@ impl<'a> Intake<'a> {
             .extend(shape.import().map(|branch| (id(shape.branches[branch][0]), id(shape.trunk[0]))));
         self.add_symbols(place, file, &shape, first);
         self.remark_on(place, file, &shape);
-        if head.is_some() && self.masters[place].own_path.rsplit_str("/").nth(1) == Some(b"Attic") {
+        if head.is_some()
+            && !file.is_unfinished
+            && self.masters[place].own_path.rsplit_str("/").nth(1) == Some(b"Attic")
+        {
             self.remark(place, LIVE_IN_ATTIC, b"");
         }
     }
 
     fn add_revisions(&mut self, place: usize, file: &RcsFile, shape: &Shape<'_>) {
-        let (Module { revisions, texts, .. }, mut versions) = (&mut self.module, HashMap::default());
+        let Module { revisions, texts, irregular, .. } = &mut self.module;
+        let mut versions = HashMap::default();
         let mode = if file.is_executable { Mode::EXECUTABLE } else { Mode::FILE };
         for (number, revision) in file.revisions.iter().enumerate() {
             let (delta, id) = (&revision.delta, revisions.len() as RevisionId);
+            if revision.is_irregular {
+                irregular.insert(id);
+            }
             revisions.push(Revision {
                 path: place as PathId,
                 number: file.at(&delta.number).to_str_lossy().into(),
@@ -151,6 +165,7 @@ impl<'a> Intake<'a> {
                     named.insert(branch);
                     add_branch(line, branch);
                 }
+                Meaning::Unborn | Meaning::Dangling if file.is_unfinished => {}
                 Meaning::Unborn => {
                     line.is_branch = true;
                     remarks.push((EMPTY_BRANCH, name, number));
@@ -182,6 +197,7 @@ impl<'a> Intake<'a> {
             self.remark(place, KEYWORDS, b"");
         }
         match (file.revisions.is_empty(), shape.head()) {
+            _ if file.is_unfinished => self.remark(place, UNFINISHED, b""),
             (true, _) if file.damage.is_empty() => self.remark(place, NO_REVISIONS, b""),
             (false, None) => self.remark(place, EMPTY_BRANCH, file.at(&file.header.default_branch)),
             _ => {}
@@ -201,6 +217,9 @@ impl<'a> Intake<'a> {
             }
             writer.report().note(UNNAMED, format!("{} becomes {}", printable(number), printable(&name)));
             module.symbols.insert(name, Line { is_unnamed: true, ..line });
+        }
+        if InjectedBug::LostBranch.is_active() {
+            module.symbols.retain(|_, line| !line.is_branch);
         }
         for (name, _) in module.symbols.iter().filter(|(_, line)| line.is_branch && line.is_tag) {
             writer.report().note(BOTH, printable(name));

@@ -5,12 +5,13 @@ pub(crate) mod fuzz;
 mod grammar;
 mod intake;
 mod keywords;
+mod locks;
 mod scan;
 mod script;
 mod shape;
 mod texts;
 
-use git_ferry_core::convert::{Class, HistoryWriter, SKIP_DAMAGED, Source, Topic};
+use git_ferry_core::convert::{Class, HistoryWriter, InjectedBug, SKIP_DAMAGED, Source, Topic};
 use git_ferry_core::parallel::drain_in_turns;
 use git_ferry_core::progress::Unit;
 use git_ferry_core::{Error, Result};
@@ -37,7 +38,10 @@ pub(super) fn read(source: &Source, saved: &[u8], writer: &mut HistoryWriter<'_>
         _ => Keywords::Stored,
     };
     let mut damage = Vec::new();
-    let masters = scan::masters(top, &mut damage, writer.report())?;
+    let mut masters = scan::masters(top, &mut damage, writer.report())?;
+    if InjectedBug::DroppedFile.is_active() {
+        masters.pop();
+    }
     let (mut intake, progress) = (Intake::new(&masters, keywords, damage), writer.progress());
     progress.begin("Reading files", Some(masters.len() as u64), Unit::Items);
     let options = Options { keywords, hash: writer.objects().hash() };

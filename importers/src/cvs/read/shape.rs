@@ -111,6 +111,10 @@ impl<'f> Shape<'f> {
     /// Given a revision's number, CVS takes the branch that it is on.
     fn default_branch(&self) -> &'f [u8] {
         let number = self.file.at(&self.file.header.default_branch);
+        // The first commit to an imported file clears its default branch.
+        if number.is_empty() && self.file.is_unfinished && self.trunk.len() == 1 {
+            return self.import().unwrap_or_default();
+        }
         if number.split_str(".").count().is_multiple_of(2) { without_last(number) } else { number }
     }
 

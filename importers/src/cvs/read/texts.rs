@@ -2,18 +2,21 @@
 
 use std::borrow::Cow;
 use std::fs::File;
+use std::io::ErrorKind;
 use std::sync::Arc;
 
 use bstr::ByteSlice;
 use foldhash::HashMap;
+use git_ferry_core::convert::InjectedBug;
 use git_ferry_core::object::{Bytes, Kind};
 use git_ferry_core::writer::Hashed;
 use git_ferry_core::{Error, HashKind, Mapped, ObjectId, Result, printable};
 
 use super::grammar::{self, Delta, DeltaText, Header, Span, unescaped};
 use super::keywords::{self, Facts};
+use super::locks;
 use super::scan::Master;
-use super::script;
+use super::script::Text;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Keywords {
@@ -39,6 +42,8 @@ pub(super) struct Rebuilt {
     pub from: Option<usize>,
     /// That edit changes nothing.
     pub is_copy: bool,
+    /// See [`Text::is_irregular`].
+    pub is_irregular: bool,
 }
 
 #[derive(Default)]
@@ -50,6 +55,8 @@ pub(super) struct RcsFile {
     /// A checkout would expand some.
     pub has_keywords: bool,
     pub damage: Vec<String>,
+    /// A commit that is under way has written to the file. What it has added is left out.
+    pub is_unfinished: bool,
 }
 
 impl RcsFile {
@@ -72,7 +79,8 @@ pub(super) enum Found {
 struct Step {
     number: Span,
     from: Option<usize>,
-    base: Bytes,
+    /// `None` for the head, which is stored whole.
+    base: Option<Text>,
     alike: Option<ObjectId>,
 }
 
@@ -83,23 +91,46 @@ pub(super) struct Rebuilder<'a> {
     file: Option<Box<RcsFile>>,
     unread: HashMap<Box<[u8]>, (Delta, Option<DeltaText>)>,
     steps: Vec<Step>,
+    /// Revisions from this date on belong to a commit that is under way.
+    unfinished_from: Option<i64>,
 }
 
 impl<'a> Rebuilder<'a> {
     pub fn new(place: usize, master: &'a Master, options: Options) -> Self {
-        let mut rebuilder = Self { place, master, options, file: None, unread: HashMap::default(), steps: Vec::new() };
-        let file =
-            rebuilder.open().unwrap_or_else(|error| RcsFile { damage: vec![error.to_string()], ..RcsFile::default() });
+        let unread = HashMap::default();
+        let mut rebuilder =
+            Self { place, master, options, file: None, unread, steps: Vec::new(), unfinished_from: None };
+        let file = match rebuilder.open() {
+            Ok(file) => file,
+            // A new file is written in place, so its start may be all there is yet.
+            Err(_) if rebuilder.unfinished_from.is_some() => RcsFile { is_unfinished: true, ..RcsFile::default() },
+            Err(error) => RcsFile { damage: vec![error.to_string()], ..RcsFile::default() },
+        };
         Self { file: Some(Box::new(file)), ..rebuilder }
     }
 
     fn open(&mut self) -> Result<RcsFile> {
-        if !self.master.file.metadata()?.is_file() {
-            return Err(Error::invalid("it is no regular file"));
-        }
-        let opened = File::open(&self.master.file)?;
-        let (data, is_executable) = (Mapped::of(&opened)?, git_ferry_core::is_executable(&opened.metadata()?));
+        let open = |path: &std::path::Path| {
+            if path.metadata()?.is_file() {
+                File::open(path)
+            } else {
+                Err(std::io::Error::other("it is no regular file"))
+            }
+        };
+        let opened = match open(&self.master.file) {
+            Err(error) if error.kind() == ErrorKind::NotFound => open(&locks::moved(&self.master.file).ok_or(error)?)?,
+            opened => opened?,
+        };
+        let data = Mapped::of(&opened)?;
+        let metadata = opened.metadata()?;
+        let is_executable = git_ferry_core::is_executable(&metadata) != InjectedBug::WrongMode.is_active();
+        self.unfinished_from = metadata.modified().ok().and_then(|written| self.master.cutoff.unfinished_from(written));
         let syntax = grammar::parse(&data)?;
+        if let Some(from) = self.unfinished_from
+            && syntax.deltas.iter().all(|delta| grammar::date(&data[delta.date.clone()]) >= Some(from))
+        {
+            return Ok(RcsFile { is_unfinished: true, ..RcsFile::default() });
+        }
         let mut damage = Vec::from_iter(syntax.fault.map(|error| error.to_string()));
         let mut complain =
             |number: &Span, what: &str| damage.push(format!("revision {} {what}", printable(&data[number.clone()])));
@@ -116,7 +147,7 @@ impl<'a> Rebuilder<'a> {
                 None => complain(&text.number, "has a text, but is not listed"),
             }
         }
-        let head = Step { number: syntax.header.head.clone(), from: None, base: Bytes::default(), alike: None };
+        let head = Step { number: syntax.header.head.clone(), from: None, base: None, alike: None };
         self.steps.extend((!head.number.is_empty()).then_some(head));
         Ok(RcsFile { data: Some(data), is_executable, header: syntax.header, damage, ..RcsFile::default() })
     }
@@ -132,22 +163,44 @@ impl<'a> Rebuilder<'a> {
                 printable(file.at(&delta.kind))
             )));
         }
-        let text = match step.from {
-            None => Arc::new(file.string(&edit).into_owned()),
-            Some(_) if edit.is_empty() => Arc::clone(&step.base),
-            Some(_) => Arc::new(script::apply(&step.base, &file.string(&edit))?),
+        let text = match &step.base {
+            None => Text::new(file.string(&edit).into_owned()),
+            Some(base) if edit.is_empty() => base.clone(),
+            Some(base) => base.edited(&file.string(&edit))?,
         };
-        let content =
-            (file.at(&delta.state) != b"dead").then(|| self.content(&text, &delta, &log, file)).transpose()?;
+        if self.unfinished_from.is_some_and(|from| grammar::date(file.at(&delta.date)) >= Some(from)) {
+            file.is_unfinished = true;
+            self.queue_edits(&delta, &text, step.from, step.alike);
+            return Ok(None);
+        }
+
+        let is_alive = file.at(&delta.state) != b"dead";
+        let mut content = is_alive.then(|| self.content(&text.bytes, &delta, &log, file)).transpose()?;
+        if InjectedBug::WrongByte.is_active() && !delta.next.is_empty() {
+            content.iter_mut().for_each(|content| Arc::make_mut(content).push(b'!'));
+        }
         let hashed = content.map(|content| Hashed::new(self.options.hash, Kind::Blob, content));
         let (blob, size) = (hashed.as_ref().map(Hashed::id), hashed.as_ref().map_or(0, Hashed::size));
+        self.queue_edits(&delta, &text, Some(file.revisions.len()), blob.or(step.alike));
+        let is_irregular = text.is_irregular();
+        file.revisions.push(Rebuilt {
+            delta,
+            log,
+            blob,
+            size,
+            from: step.from,
+            is_copy: edit.is_empty(),
+            is_irregular,
+        });
+        Ok(hashed.map(|blob| Found::Blob(blob, step.alike)))
+    }
+
+    /// Queues the revisions that are stored as edits of `text`.
+    fn queue_edits(&mut self, delta: &Delta, text: &Text, from: Option<usize>, alike: Option<ObjectId>) {
         // The branches come off first, so that only their own texts are held meanwhile.
         for number in [&delta.next].into_iter().chain(&delta.branches).filter(|number| !number.is_empty()) {
-            let (from, base) = (Some(file.revisions.len()), Arc::clone(&text));
-            self.steps.push(Step { number: number.clone(), from, base, alike: blob.or(step.alike) });
+            self.steps.push(Step { number: number.clone(), from, base: Some(text.clone()), alike });
         }
-        file.revisions.push(Rebuilt { delta, log, blob, size, from: step.from, is_copy: edit.is_empty() });
-        Ok(hashed.map(|blob| Found::Blob(blob, step.alike)))
     }
 
     fn content(&self, text: &Bytes, delta: &Delta, log: &Span, file: &mut RcsFile) -> Result<Bytes> {

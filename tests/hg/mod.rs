@@ -1,10 +1,13 @@
 //! Converting Mercurial, against Mercurial itself.
 
+mod audit;
 mod damage;
 mod formats;
 mod large;
 mod names;
 mod options;
+mod skipping;
+mod transactions;
 mod visibility;
 
 use std::collections::BTreeMap;

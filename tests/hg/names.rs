@@ -79,3 +79,50 @@ fn paths_that_git_cannot_hold_are_reported_and_wait_for_their_place() {
     assert_eq!(git.show("main~:both"), "changed");
     assert_eq!(["forbidden-path", "path-clash"].map(|code| places(&report, code).lines().count()), [1, 2]);
 }
+
+#[test]
+#[ignore = "needs Mercurial"]
+fn closed_heads_become_branches_tags_or_hidden_refs() {
+    let (source, place) = repository("");
+    source.hg_all("put a=0; put --extra branch=old --extra close=1 a=1; put --parent 0 --extra close=1 a=2");
+    source.hg("put --parent 0 a=3");
+    let further = format!("default-{:.12}", source.node("0"));
+    for (option, prefix) in [("", "heads"), ("--closed-heads tag", "tags/closed"), ("--closed-heads hidden", "deleted")]
+    {
+        let (git, report) = converted(&place, "source", "out.git", option);
+        let refs = git.git("for-each-ref --format=%(refname)").text();
+        let mut expected =
+            ["refs/heads/main".to_owned(), format!("refs/{prefix}/old"), format!("refs/{prefix}/{further}")];
+        expected.sort();
+        assert_eq!(refs, expected.join("\n"));
+        assert!(report.to_string().contains("--closed-heads"));
+    }
+    place.ferry("convert source other.git --closed-heads gone").fails(2, "must be branch, tag or hidden");
+}
+
+#[test]
+#[ignore = "needs Mercurial"]
+fn a_path_with_a_doubled_slash_is_where_update_puts_it() {
+    let (source, place) = repository("");
+    source.hg_all("put a//b=doubled; put a/b=plain; put a//b=changed; put a/b; put a//b c=other");
+    let (git, report) = converted(&place, "source", "out.git", "");
+    for number in 0..4 {
+        source.hg_all(&format!("update -qC null; update -qC {number}"));
+        assert_eq!(git.show(&format!("main~{}:a/b", 4 - number)).as_bytes(), source.read("a/b"));
+    }
+    assert_eq!(git.files("main"), "c");
+    assert!(places(&report, "hg-empty-path-component").ends_with(": a//b"));
+}
+
+#[test]
+fn a_file_that_the_first_release_left_out_stays_out_and_verify_names_it() {
+    let place = Place::new();
+    let archive = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/first-release/hg-doubled-slash.tar.gz");
+    place.run("tar", &["xzf", archive], b"").ok();
+    let git = place.at("out.git");
+    let first = git.id("main");
+    let report = place.ferry("convert two.hg out.git --json").json();
+    assert!(places(&report, "first-release-fault").contains("a/b"));
+    assert_eq!([git.id("main~"), git.files("main")], [first, "a/b c".into()]);
+    place.ferry("verify two.hg out.git").fails(1, "the first release got this wrong");
+}

@@ -4,26 +4,29 @@ use std::borrow::Cow;
 
 use bstr::{BString, ByteSlice};
 use foldhash::HashMap;
-use git_ferry_core::convert::OnBranch;
+use git_ferry_core::Result;
+use git_ferry_core::convert::{HistoryWriter, InjectedBug, OnBranch};
 use git_ferry_core::date::Date;
-use git_ferry_core::progress::{Progress, Unit};
-use git_ferry_core::{Error, Result};
+use git_ferry_core::progress::Unit;
 
+use super::damage;
 use super::node::{Node, damaged};
-use super::read::{LogName, Repository, Texts};
+use super::read::{Repository, Texts};
 
 pub(super) const DEFAULT_BRANCH: &[u8] = b"default";
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Changeset {
     pub node: Node,
-    /// Numbers in the changelog: none, one, or two that differ.
+    /// Numbers in the changelog: none, one, or two that differ. There may be more in place of a damaged one.
     pub parents: Vec<usize>,
     pub manifest: Node,
     pub user: BString,
     pub time: Time,
     pub extras: Vec<(BString, BString)>,
     pub message: BString,
+    /// It or its manifest cannot be read, so it gets no commit.
+    pub is_damaged: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -60,7 +63,16 @@ impl Changeset {
             (key.into(), value.into())
         };
         let extras = words.next().unwrap_or_default().split_str("\0").filter(|it| !it.is_empty()).map(extra).collect();
-        Some(Self { node, parents, manifest, user: user.into(), time, extras, message: message.into() })
+        Some(Self {
+            node,
+            parents,
+            manifest,
+            user: user.into(),
+            time,
+            extras,
+            message: message.into(),
+            is_damaged: false,
+        })
     }
 
     pub fn extra(&self, key: &str) -> Option<&[u8]> {
@@ -110,36 +122,60 @@ pub(super) struct Changelog {
 }
 
 impl Changelog {
-    pub fn read(repository: &Repository, progress: &dyn Progress) -> Result<Self> {
-        let log = repository.log(LogName::Changesets)?;
-        let manifests = repository.log(LogName::Manifests("".into()))?;
-        let latest = manifests.revisions.iter().filter_map(|revision| revision.link).max();
-        if latest.is_some_and(|latest| latest as usize >= log.revisions.len()) {
-            return Err(Error::invalid(format!(
-                "the changelog ends after {} changesets, but there are manifests of later ones",
-                log.revisions.len()
-            ))
-            .with_hint(
-                "if a commit or pull is under way, try again; if one broke off, run `hg recover`; else see `hg verify`",
-            ));
-        }
-        progress.begin("Reading changesets", Some(log.revisions.len() as u64), Unit::Items);
-        let (mut texts, mut changelog) =
-            (Texts::new(log.clone()), Self { changesets: Vec::new(), numbers: HashMap::default() });
+    pub fn read(repository: &Repository, writer: &mut HistoryWriter<'_>) -> Result<Self> {
+        let log = &repository.changelog;
+        writer.progress().begin("Reading changesets", Some(log.revisions.len() as u64), Unit::Items);
+        let mut texts = Texts::new(log.clone());
+        let mut changelog = Self { changesets: Vec::new(), numbers: HashMap::default() };
         for (number, revision) in (0..).zip(&log.revisions) {
-            let malformed = |what: &str| log.blame(number, damaged(what));
-            let parents = revision.parents.iter().filter_map(|parent| parent.if_any());
-            let parents: Option<Vec<usize>> = parents.map(|parent| changelog.number(parent)).collect();
-            let mut parents = parents.ok_or_else(|| malformed("its parent is missing"))?;
-            parents.dedup();
-            let changeset = Changeset::parse(&texts.checked(number)?, revision.node, parents);
-            if changelog.numbers.insert(revision.node, number as usize).is_some() {
-                return Err(malformed("it is there twice"));
-            }
-            changelog.changesets.push(changeset.ok_or_else(|| malformed("it is no changeset"))?);
-            progress.advance(1);
+            let changeset = match changelog.parse_next(&mut texts, number) {
+                Ok(changeset) => changeset,
+                Err(error) => {
+                    damage::skip(error, "that changeset", writer)?;
+                    let parents = revision.parents.iter().filter_map(|&parent| changelog.number(parent)).collect();
+                    Changeset { node: revision.node, parents, is_damaged: true, ..Changeset::default() }
+                }
+            };
+            changelog.numbers.entry(revision.node).or_insert(number as usize);
+            changelog.changesets.push(changeset);
+            writer.progress().advance(1);
         }
         Ok(changelog)
+    }
+
+    fn parse_next(&self, texts: &mut Texts, number: u32) -> Result<Changeset> {
+        let text = texts.checked(number)?;
+        let revision = texts.log.revision(number);
+        let malformed = |what: &str| texts.log.blame(number, damaged(what));
+        if self.numbers.contains_key(&revision.node) {
+            return Err(malformed("it is there twice"));
+        }
+        let parents = revision.parents.iter().filter_map(|parent| parent.if_any());
+        let parents: Option<Vec<usize>> = parents.map(|parent| self.number(parent)).collect();
+        let mut parents = parents.ok_or_else(|| malformed("its parent is missing"))?;
+        parents.dedup();
+        if InjectedBug::SwappedParent.is_active() {
+            parents.reverse();
+        }
+        Changeset::parse(&text, revision.node, parents).ok_or_else(|| malformed("it is no changeset"))
+    }
+
+    pub fn has_damage(&self) -> bool {
+        self.changesets.iter().any(|changeset| changeset.is_damaged)
+    }
+
+    /// Puts the parents of a damaged parent in its place. That must have been done for earlier changesets.
+    pub fn bypass_damaged_parents(&mut self, number: usize) {
+        let mut parents = Vec::new();
+        for parent in &self.changesets[number].parents {
+            let own = &self.changesets[*parent];
+            for &sound in if own.is_damaged { &own.parents[..] } else { std::slice::from_ref(parent) } {
+                if !parents.contains(&sound) {
+                    parents.push(sound);
+                }
+            }
+        }
+        self.changesets[number].parents = parents;
     }
 
     pub fn number(&self, node: Node) -> Option<usize> {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bstr::{BString, ByteSlice};
-use git_ferry_core::convert::HistoryWriter;
+use git_ferry_core::convert::{HistoryWriter, InjectedBug, SKIP_DAMAGED};
 use git_ferry_core::object::{Bytes, Kind};
 use git_ferry_core::parallel::drain_in_turns;
 use git_ferry_core::progress::Unit;
@@ -12,6 +12,7 @@ use git_ferry_core::writer::Hashed;
 use git_ferry_core::{Error, HashKind, Mapped, ObjectId, Result, printable};
 
 use super::changeset::Changelog;
+use super::damage;
 use super::journal::{Content, FileId, Journal, Origin, PathId};
 use super::large::{Pointer, Shelves, stood_in_for};
 use super::node::{Node, damaged};
@@ -42,11 +43,19 @@ pub(super) fn read(
     };
     let jobs = unread.chunks(FILES_PER_JOB).map(|files| files.iter().flat_map(|file| decoder.revisions(file)));
     let mut missing = Vec::new();
+    let mut skipped = Vec::new();
     drain_in_turns(
         jobs,
         |decoded| decoded.as_ref().map_or(0, |it| it.size),
         |decoded| {
-            let decoded = decoded?;
+            let decoded = match decoded {
+                Ok(decoded) => decoded,
+                Err(unreadable) if writer.plan().flag(SKIP_DAMAGED) => {
+                    skipped.push(unreadable);
+                    return Ok(());
+                }
+                Err(unreadable) => return unreadable.skip(journal, writer),
+            };
             progress.advance(1);
             if let Some(hash) = decoded.missing.filter(|_| !keeps_pointers) {
                 missing.push(format!("\n  {} {hash}", printable(journal.path_of(decoded.file))));
@@ -56,6 +65,11 @@ pub(super) fn read(
             if writer.is_checkpoint_due() { writer.checkpoint(&journal.encode()?) } else { Ok(()) }
         },
     )?;
+    // The pool finds them in no fixed order.
+    skipped.sort_by_key(|unreadable| unreadable.files[0]);
+    for unreadable in skipped {
+        unreadable.skip(journal, writer)?;
+    }
     if missing.is_empty() {
         return Ok(());
     }
@@ -65,6 +79,21 @@ pub(super) fn read(
         "fetch it with `hg lfpull -r 'all()'` or `hg verify`, name its folder with --large-files, \
          or go on without it with --keep-pointers",
     ))
+}
+
+/// Revisions of one file, at least one.
+struct Unreadable {
+    files: Vec<FileId>,
+    error: Error,
+}
+
+impl Unreadable {
+    fn skip(self, journal: &mut Journal, writer: &mut HistoryWriter<'_>) -> Result<()> {
+        let which = if self.files.len() == 1 { "that revision" } else { "its revisions" };
+        damage::skip(self.error, &format!("{which} of {}", printable(journal.path_of(self.files[0]))), writer)?;
+        journal.damaged_files.extend(self.files);
+        Ok(())
+    }
 }
 
 struct Unread {
@@ -142,21 +171,26 @@ struct Decoder<'a> {
 }
 
 impl Decoder<'_> {
-    fn revisions<'a>(&'a self, file: &'a Unread) -> Box<dyn Iterator<Item = Result<Decoded>> + Send + 'a> {
-        let opened = self.repository.log(LogName::File(file.path.clone())).and_then(|log| {
-            let numbers = log.numbers();
-            let number = |&(id, node): &(FileId, Node)| Ok((*numbers.get(&node).ok_or_else(|| log.lacks(node))?, id));
-            let mut wanted = file.revisions.iter().map(number).collect::<Result<Vec<_>>>()?;
-            wanted.sort_unstable();
-            Ok((wanted, Texts::new(log)))
-        });
-        match opened {
-            Err(error) => Box::new(std::iter::once(Err(error))),
-            Ok((wanted, mut texts)) => Box::new(wanted.into_iter().map(move |(number, id)| {
+    fn revisions<'a>(&'a self, file: &'a Unread) -> Box<dyn Iterator<Item = Result<Decoded, Unreadable>> + Send + 'a> {
+        let log = match self.repository.log(LogName::File(file.path.clone())) {
+            Ok(log) => log,
+            Err(error) => {
+                let files = file.revisions.iter().map(|&(id, _)| id).collect();
+                return Box::new(std::iter::once(Err(Unreadable { files, error })));
+            }
+        };
+        let numbers = log.numbers();
+        let mut wanted =
+            Vec::from_iter(file.revisions.iter().map(|&(id, node)| (numbers.get(&node).copied(), id, node)));
+        wanted.sort_unstable();
+        let mut texts = Texts::new(log);
+        Box::new(wanted.into_iter().map(move |(number, id, node)| {
+            let decoded = number.ok_or_else(|| texts.log.lacks(node)).and_then(|number| {
                 let text = texts.unchecked(number)?;
                 self.decode(&file.path, id, text, &texts, number).map_err(|error| texts.log.blame(number, error))
-            })),
-        }
+            });
+            decoded.map_err(|error| Unreadable { files: vec![id], error })
+        }))
     }
 
     fn decode(&self, path: &[u8], file: FileId, text: Bytes, texts: &Texts, number: u32) -> Result<Decoded> {
@@ -189,6 +223,9 @@ impl Decoder<'_> {
                 Some(content) => (origin, body) = (Origin::Largefile, Body::Outside(content)),
                 None => missing = Some(hash),
             }
+        }
+        if InjectedBug::WrongByte.is_active() {
+            body = Body::Text(Arc::new([body.bytes(), b"\n"].concat()), 0);
         }
         let size = body.bytes().len() as u64;
         let blob = match body {

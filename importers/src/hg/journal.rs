@@ -1,7 +1,7 @@
 //! What has been read of the manifests and files. A node covers its content, so none of this can go stale.
 
 use bstr::{BString, ByteSlice};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use git_ferry_core::convert::HistoryWriter;
 use git_ferry_core::object::Mode;
 use git_ferry_core::{Error, ObjectId, Result};
@@ -74,6 +74,12 @@ pub(super) struct Journal {
     file_ids: HashMap<(PathId, Node), FileId>,
     #[serde(skip)]
     change_ids: HashMap<Node, usize>,
+    /// The file revisions that this run could not read. Each run tries again.
+    #[serde(skip)]
+    pub damaged_files: HashSet<FileId>,
+    /// Some changes are against the parent of a damaged changeset, so they would be wrong once that is repaired.
+    #[serde(skip)]
+    bypasses_damage: bool,
 }
 
 impl Journal {
@@ -104,7 +110,20 @@ impl Journal {
     }
 
     pub fn encode(&self) -> Result<Vec<u8>> {
-        crate::saved::encode(self)
+        let changes = if self.bypasses_damage { &[][..] } else { &self.changes };
+        // A struct is stored as its fields in order.
+        crate::saved::encode(&(&self.paths, &self.files, changes))
+    }
+
+    /// Forgets all changes, and keeps those that follow from being saved.
+    pub fn start_bypassing_damage(&mut self) {
+        self.changes.clear();
+        self.change_ids.clear();
+        self.bypasses_damage = true;
+    }
+
+    pub fn paths(&self) -> &[BString] {
+        &self.paths
     }
 
     pub fn path(&self, id: PathId) -> &[u8] {

@@ -8,18 +8,19 @@ use std::sync::Arc;
 use bstr::{BString, ByteSlice};
 use foldhash::HashMap;
 use git_ferry_core::cache::Cache;
-use git_ferry_core::convert::{Class, HistoryWriter, Topic};
+use git_ferry_core::convert::{Class, HistoryWriter, InjectedBug, SKIP_DAMAGED, Topic};
 use git_ferry_core::object::check_tree_depth;
 use git_ferry_core::parallel::map_ahead;
 use git_ferry_core::progress::Unit;
 use git_ferry_core::{Result, excerpt};
 
 use super::changeset::{Changelog, Changeset};
+use super::damage;
 use super::journal::{Change, Flag, Journal};
 use super::node::{Node, damaged};
 use super::read::{Log, LogName, Repository, Stored, delta};
 use super::rope::Rope;
-use super::selection::Selection;
+use super::selection::{Fate, Selection};
 use super::settings::TRUST_MANIFESTS;
 
 const CACHE_BYTES: usize = 96 << 20;
@@ -27,7 +28,8 @@ const BATCH_BYTES: usize = 2 << 20;
 
 const UNCHECKED: Topic =
     Topic::new("hg-unchecked-manifests", Class::Warning, "manifests whose hashes were not checked; `verify` does that")
-        .changed_by("--trust-manifests");
+        .changed_by("--trust-manifests")
+        .requested();
 
 /// A line of a manifest.
 #[derive(Clone, Copy)]
@@ -44,6 +46,7 @@ impl<'a> Line<'a> {
             let (name, rest) = line.split_once_str("\0")?;
             let (node, flag) = rest.split_at_checked(40)?;
             let flag = match flag {
+                b"\n" if InjectedBug::WrongMode.is_active() => Some(Flag::Executable),
                 b"\n" => Some(Flag::Plain),
                 b"x\n" => Some(Flag::Executable),
                 b"l\n" => Some(Flag::Symlink),
@@ -58,31 +61,77 @@ impl<'a> Line<'a> {
 
 pub(super) fn read(
     repository: &Repository,
+    changelog: &mut Changelog,
+    selection: &mut Selection,
+    journal: &mut Journal,
+    writer: &mut HistoryWriter<'_>,
+) -> Result<()> {
+    if !changelog.has_damage() {
+        match read_sound(repository, changelog, selection, journal, writer) {
+            Ok(()) => return Ok(()),
+            Err(error) if damage::is_damage(&error) && writer.plan().flag(SKIP_DAMAGED) => {}
+            Err(error) => return damage::skip(error, "the changesets that have this manifest", writer),
+        }
+    }
+    read_past_damage(repository, changelog, selection, journal, writer)
+}
+
+/// The slow way: each manifest is checked before the next is read, since that decides what the next is compared with.
+fn read_past_damage(
+    repository: &Repository,
+    changelog: &mut Changelog,
+    selection: &mut Selection,
+    journal: &mut Journal,
+    writer: &mut HistoryWriter<'_>,
+) -> Result<()> {
+    writer.progress().begin("Reading manifests", Some(changelog.changesets.len() as u64), Unit::Items);
+    journal.start_bypassing_damage();
+    let mut manifests = Manifests::new(repository);
+    for number in 0..changelog.changesets.len() {
+        changelog.bypass_damaged_parents(number);
+        let changeset = &changelog.changesets[number];
+        if selection.0[number] != Fate::Skipped && !changeset.is_damaged {
+            match manifests.checked_changes(manifest_before(changeset, changelog), changeset.manifest, journal) {
+                Ok(changes) => journal.enter_changes(changeset.node, changes),
+                Err(error) => {
+                    damage::skip(error, &format!("the changeset {}", changeset.node.short()), writer)?;
+                    changelog.changesets[number].is_damaged = true;
+                }
+            }
+        }
+        if changelog.changesets[number].is_damaged {
+            selection.0[number] = Fate::Skipped;
+        }
+        writer.progress().advance(1);
+    }
+    Ok(())
+}
+
+fn manifest_before(changeset: &Changeset, changelog: &Changelog) -> Node {
+    changeset.parents.first().map_or(Node::NULL, |&parent| changelog.changesets[parent].manifest)
+}
+
+fn read_sound(
+    repository: &Repository,
     changelog: &Changelog,
     selection: &Selection,
     journal: &mut Journal,
     writer: &mut HistoryWriter<'_>,
 ) -> Result<()> {
-    let (progress, checks) = (writer.progress(), !writer.plan().flag(TRUST_MANIFESTS) || writer.is_verifying());
+    let progress = writer.progress();
+    let checks = !writer.plan().flag(TRUST_MANIFESTS) || writer.is_verifying();
     let unread: Vec<&Changeset> =
         selection.of(changelog).map(|(_, it)| it).filter(|it| !journal.knows(it.node)).collect();
     progress.begin("Reading manifests", Some(unread.len() as u64), Unit::Items);
     if !checks {
         writer.report().note(UNCHECKED, format!("those of {} changesets", selection.len()));
     }
-    let mut manifests = Manifests {
-        repository,
-        folders: HashMap::default(),
-        cache: Cache::new(CACHE_BYTES),
-        unchecked: Vec::new(),
-        unchecked_bytes: 0,
-    };
+    let mut manifests = Manifests::new(repository);
     let mut unread = unread.into_iter().peekable();
     let batches = std::iter::from_fn(|| {
         unread.peek()?;
         while let Some(changeset) = unread.next_if(|_| manifests.unchecked_bytes < BATCH_BYTES) {
-            let before = changeset.parents.first().map_or(Node::NULL, |&parent| changelog.changesets[parent].manifest);
-            match manifests.changes(before, changeset.manifest, journal) {
+            match manifests.changes(manifest_before(changeset, changelog), changeset.manifest, journal) {
                 Ok(changes) => journal.enter_changes(changeset.node, changes),
                 Err(error) => return Some(Err(error.at(format!("changeset {}", changeset.node.short())))),
             }
@@ -126,7 +175,29 @@ struct Manifests<'a> {
     unchecked_bytes: usize,
 }
 
-impl Manifests<'_> {
+impl<'a> Manifests<'a> {
+    fn new(repository: &'a Repository) -> Self {
+        let cache = Cache::new(CACHE_BYTES);
+        Self { repository, folders: HashMap::default(), cache, unchecked: Vec::new(), unchecked_bytes: 0 }
+    }
+
+    fn checked_changes(&mut self, before: Node, after: Node, journal: &mut Journal) -> Result<Vec<Change>> {
+        let changes = self.changes(before, after, journal);
+        let unchecked = std::mem::take(&mut self.unchecked);
+        let changes = unchecked.iter().try_for_each(Unchecked::check).and(changes);
+        if changes.is_err() {
+            // Other changesets may have these manifests too, and must not take them for checked.
+            for manifest in unchecked {
+                if let LogName::Manifests(folder) = &manifest.log.name
+                    && let Some(folder) = self.folders.get_mut(folder)
+                {
+                    folder.was_used[manifest.number as usize] = false;
+                }
+            }
+        }
+        changes
+    }
+
     fn changes(&mut self, before: Node, after: Node, journal: &mut Journal) -> Result<Vec<Change>> {
         let (mut changes, mut folders) = (Vec::new(), vec![(BString::default(), before, after, 0)]);
         while let Some((folder, before, after, depth)) = folders.pop() {
@@ -144,6 +215,9 @@ impl Manifests<'_> {
                 if let files @ ([Some(_), _] | [_, Some(_)]) = pair.map(|line| Some((line?.node, line?.flag?))) {
                     let path = journal.enter_path(&path);
                     let [old, new] = files.map(|file| file.map(|(node, flag)| (journal.enter_file(path, node), flag)));
+                    if InjectedBug::DroppedFile.is_active() && path == 0 {
+                        continue;
+                    }
                     changes.push(Change { old: old.map(|(file, _)| file), new });
                 }
             }

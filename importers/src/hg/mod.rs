@@ -3,10 +3,11 @@
 //! [`read`] shows either as the same logs. Then there are three passes: [`manifests`] finds what each
 //! changeset changes, [`files`] stores the file revisions that those changes name, and [`history`] makes
 //! the commits. The first two fill a [`journal`], so a later run reads only what is new. No file is read
-//! that only a hidden or secret changeset has.
+//! that only a hidden or secret changeset has. [`audit`] reads the logs once more, for `verify`, with code of its own.
 
 mod audit;
 mod changeset;
+mod damage;
 mod files;
 #[cfg(any(fuzzing, test))]
 pub(crate) mod fuzz;
@@ -21,7 +22,7 @@ mod selection;
 mod settings;
 
 use git_ferry_core::Result;
-use git_ferry_core::convert::{HistoryWriter, Importer, Setting, Source};
+use git_ferry_core::convert::{Auditor, HistoryWriter, Importer, Setting, Source};
 
 use self::changeset::Changelog;
 use self::journal::Journal;
@@ -43,16 +44,25 @@ impl Importer for Mercurial {
     }
 
     fn import(&self, source: Source, writer: &mut HistoryWriter<'_>) -> Result<()> {
-        let repository = read::open(source, writer)?;
-        let changelog = Changelog::read(&repository, writer.progress())?;
-        let selection = Selection::new(&changelog, &repository.marks, writer)?;
+        // A mistake in the plan should not wait for the whole source to be read.
+        settings::ClosedHeads::of(writer.plan())?;
+        let mut repository = read::open(source, writer.scratch_folder(), writer.progress(), writer.report())?;
+        for damage in std::mem::take(&mut repository.damage) {
+            damage::skip(damage.error, damage.affects, writer)?;
+        }
+        let mut changelog = Changelog::read(&repository, writer)?;
+        let mut selection = Selection::new(&changelog, &repository.marks, writer)?;
         let mut journal = Journal::resume(writer)?;
-        manifests::read(&repository, &changelog, &selection, &mut journal, writer)?;
+        manifests::read(&repository, &mut changelog, &mut selection, &mut journal, writer)?;
         files::read(&repository, &changelog, &selection, &mut journal, writer)?;
         history::write(&changelog, &selection, &repository.marks, &journal, writer)?;
         if writer.can_resume() {
             writer.save_at_end(journal.encode()?);
         }
-        audit::audit(&repository, &changelog, &selection, &journal, writer)
+        Ok(())
+    }
+
+    fn audit(&self, source: Source, auditor: &mut Auditor<'_>) -> Result<()> {
+        audit::audit(source, auditor)
     }
 }

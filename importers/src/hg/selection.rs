@@ -9,7 +9,7 @@ use super::read::{Marks, Phase};
 use super::settings::INCLUDE_SECRET;
 
 const HIDDEN: Topic =
-    Topic::new("hg-hidden", Class::Loss, "hidden changesets, which were rewritten, pruned or shelved");
+    Topic::new("hg-hidden", Class::Loss, "hidden changesets, which were rewritten, pruned or shelved").routine();
 const SECRET: Topic = Topic::new("hg-secret", Class::Loss, "secret changesets").changed_by("--include-secret");
 const OBSOLETE: Topic =
     Topic::new("hg-obsolete", Class::Warning, "obsolete changesets that Mercurial still shows, and so are converted");
@@ -89,7 +89,17 @@ fn phases(changelog: &Changelog, marks: &Marks) -> Vec<Phase> {
     }
     let mut phases: Vec<Phase> = at_most.into_iter().map(|phase| phase.unwrap_or(marks.usual_phase)).collect();
     for &(phase, root) in &marks.phase_roots {
-        changelog.number(root).into_iter().for_each(|root| phases[root] = phases[root].max(phase));
+        match changelog.number(root) {
+            Some(root) => phases[root] = phases[root].max(phase),
+            // Damage may have changed the root's node, so any damaged changeset may be it.
+            None => {
+                for (own, changeset) in phases.iter_mut().zip(&changelog.changesets) {
+                    if changeset.is_damaged {
+                        *own = phase.max(*own);
+                    }
+                }
+            }
+        }
     }
     for (number, changeset) in changelog.changesets.iter().enumerate() {
         changeset.parents.iter().for_each(|&parent| phases[number] = phases[number].max(phases[parent]));

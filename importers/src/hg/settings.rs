@@ -1,9 +1,16 @@
 //! Mercurial's own flags and plan keys.
 
-use git_ferry_core::convert::{Setting, Shape};
+use git_ferry_core::convert::{Plan, Setting, Shape};
+use git_ferry_core::{Error, Result, printable};
 
 pub(super) const MAIN: Setting =
     Setting::new("main", Shape::Text("NAME", "stable"), "The branch or bookmark that becomes main").growing();
+pub(super) const CLOSED_HEADS: Setting = Setting::new(
+    "closed-heads",
+    Shape::Text("branch|tag|hidden", "tag"),
+    "Make closed heads branches (the default), tags under closed/, or refs under refs/deleted/",
+)
+.growing();
 pub(super) const INCLUDE_SECRET: Setting =
     Setting::new("include-secret", Shape::Flag, "Convert secret changesets too").growing();
 pub(super) const DROP_HGTAGS: Setting =
@@ -50,6 +57,7 @@ pub(super) const TRUST_MANIFESTS: Setting = Setting::new(
 
 pub(super) const ALL: &[Setting] = &[
     MAIN,
+    CLOSED_HEADS,
     INCLUDE_SECRET,
     DROP_HGTAGS,
     GITIGNORE,
@@ -62,3 +70,24 @@ pub(super) const ALL: &[Setting] = &[
     KEEP_POINTERS,
     TRUST_MANIFESTS,
 ];
+
+/// What kind of ref a closed head gets.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum ClosedHeads {
+    Branch,
+    Tag,
+    Hidden,
+}
+
+impl ClosedHeads {
+    pub fn of(plan: &Plan) -> Result<Self> {
+        match plan.text(CLOSED_HEADS) {
+            None | Some("branch") => Ok(Self::Branch),
+            Some("tag") => Ok(Self::Tag),
+            Some("hidden") => Ok(Self::Hidden),
+            Some(other) => {
+                Err(Error::usage(format!("closed-heads is '{}', but must be branch, tag or hidden", printable(other))))
+            }
+        }
+    }
+}

@@ -124,6 +124,12 @@ impl<'a> Auditor<'a> {
         self.coverage.count(aspect, count);
     }
 
+    /// Counts a blob that the converter has itself compared with a checksum of the source.
+    #[doc(hidden)]
+    pub fn count_proven_blob(&mut self, blob: ObjectId) {
+        self.owed.entry(blob).or_default();
+    }
+
     /// Says that some or all of `aspect` cannot be checked. `what` names that part, and gives the reason.
     pub fn not_checked(&mut self, aspect: Aspect, what: &str) {
         self.coverage.exclude(aspect, what);

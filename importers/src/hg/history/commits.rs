@@ -16,8 +16,9 @@ use crate::hg::settings::BRANCH_TRAILER;
 
 const BRANCH_NAME: Topic =
     Topic::new("hg-branch-name", Class::Loss, "the name of the branch that each changeset was made on")
-        .changed_by("--branch-trailer");
-const EXTRA: Topic = Topic::new("hg-extra", Class::Loss, "extra fields of changesets");
+        .changed_by("--branch-trailer")
+        .routine();
+const EXTRA: Topic = Topic::new("hg-extra", Class::Loss, "extra fields of changesets").routine();
 const ROUNDED: Topic =
     Topic::new("hg-rounded-date", Class::Repair, "dates and zones cut to whole seconds and minutes, and broken zones");
 

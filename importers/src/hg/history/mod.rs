@@ -5,6 +5,7 @@ mod commits;
 pub(crate) mod fuzz;
 mod ignore;
 mod refs;
+mod spellings;
 mod subrepos;
 mod tags;
 mod trees;
@@ -13,7 +14,7 @@ use git_ferry_core::Result;
 use git_ferry_core::convert::HistoryWriter;
 
 pub(super) use self::tags::tags_in;
-pub(super) use self::trees::Translations;
+use self::trees::Translations;
 use super::changeset::Changelog;
 use super::journal::Journal;
 use super::read::Marks;

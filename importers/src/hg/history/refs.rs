@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
 use foldhash::HashSet;
-use git_ferry_core::convert::{Class, Heads, HistoryWriter, OnBranch, RefKind, Topic};
+use git_ferry_core::convert::{Class, Heads, HistoryWriter, InjectedBug, OnBranch, RefKind, Topic};
 use git_ferry_core::object::{Kind, Objects};
 use git_ferry_core::{Error, Result, excerpt, printable};
 
@@ -15,7 +15,7 @@ use crate::hg::journal::Journal;
 use crate::hg::node::Node;
 use crate::hg::read::Marks;
 use crate::hg::selection::{Fate, Selection};
-use crate::hg::settings::MAIN;
+use crate::hg::settings::{CLOSED_HEADS, ClosedHeads, MAIN};
 
 /// The bookmark that a clone checks out.
 const MAIN_BOOKMARK: &[u8] = b"@";
@@ -25,11 +25,24 @@ const FURTHER_HEAD: Topic = Topic::new(
     Class::Renaming,
     "heads of a branch that has several, named after where their line starts",
 );
-const CLOSED: Topic = Topic::new("hg-closed-head", Class::Warning, "closed heads, which are ordinary branches now");
+const CLOSED: Topic = Topic::new("hg-closed-head", Class::Warning, "closed heads, which are ordinary branches now")
+    .changed_by("--closed-heads");
+const CLOSED_MOVED: Topic =
+    Topic::new("hg-closed-head-ref", Class::Renaming, "closed heads, which are kept outside refs/heads/")
+        .changed_by("--closed-heads")
+        .requested();
 const DANGLING: Topic =
     Topic::new("hg-dangling-name", Class::Loss, "tags and bookmarks on changesets that are absent or not converted");
 const LOCAL_TAG: Topic = Topic::new("hg-local-tag", Class::Warning, "local tags, which are ordinary tags now");
 const MALFORMED_TAG: Topic = Topic::new("hg-malformed-tag", Class::Loss, "lines of .hgtags that are no tags");
+
+/// A bookmark, or the head of a branch.
+struct Name {
+    name: BString,
+    /// That of its changeset.
+    number: usize,
+    is_closed_head: bool,
+}
 
 pub(super) struct Refs<'a> {
     changelog: &'a Changelog,
@@ -45,10 +58,23 @@ impl<'a> Refs<'a> {
     }
 
     pub fn write(&self, marks: &Marks, journal: &Journal, writer: &mut HistoryWriter<'_>) -> Result<()> {
-        self.branches(marks, writer)?;
+        let closed = self.branches(marks, writer)?;
         let tags = self.tags(marks, journal, writer)?;
         for (name, number) in self.placed(tags.iter().map(|(name, tag)| (name, tag.node)), writer) {
             writer.add_ref(RefKind::Tag, name, self.commits[&number].id);
+        }
+        // These come after the tags, which so keep their names.
+        for Name { name, number, .. } in closed {
+            let commit = self.commits[&number].id;
+            let full_name = if ClosedHeads::of(writer.plan())? == ClosedHeads::Tag {
+                writer.add_ref(RefKind::Tag, &[b"closed/", &name[..]].concat(), commit);
+                format!("refs/tags/closed/{}", printable(name))
+            } else {
+                writer.add_ref(RefKind::Deleted, &name, commit);
+                format!("refs/deleted/{}", printable(name))
+            };
+            let node = self.changelog.changesets[number].node;
+            writer.report().note(CLOSED_MOVED, format!("{} becomes {full_name}", node.short()));
         }
         let all = Heads::new(&self.changelog.changesets, self.commits.keys().copied().collect());
         for head in all.childless().filter(|&head| self.selection.0[head] == Fate::Withdrawn) {
@@ -77,46 +103,73 @@ impl<'a> Refs<'a> {
         names.filter_map(place).collect()
     }
 
-    fn branches(&self, marks: &Marks, writer: &mut HistoryWriter<'_>) -> Result<()> {
+    /// Returns the closed heads that the plan keeps from being branches.
+    fn branches(&self, marks: &Marks, writer: &mut HistoryWriter<'_>) -> Result<Vec<Name>> {
+        let closed_are_branches = ClosedHeads::of(writer.plan())? == ClosedHeads::Branch;
+        let mut names = self.names(marks, writer)?;
+        let Some(main) = self.main_among(&names, writer)? else { return Ok(Vec::new()) };
+        let main = names.remove(main);
+        writer.report().source.push(format!("the main line is {}", printable(&main.name)));
+        writer.add_ref(RefKind::Main, b"", self.commits[&main.number].id);
+        if InjectedBug::LostBranch.is_active() {
+            names.pop();
+        }
+
+        let mut made = HashSet::from_iter([(main.name, main.number), ("main".into(), main.number)]);
+        let mut closed = Vec::new();
+        for name in names.into_iter().filter(|it| made.insert((it.name.clone(), it.number))) {
+            if name.is_closed_head && !closed_are_branches {
+                closed.push(name);
+            } else {
+                writer.add_ref(RefKind::Branch, &name.name, self.commits[&name.number].id);
+            }
+        }
+        Ok(closed)
+    }
+
+    /// As in Mercurial, a bookmark comes before a branch of its name.
+    fn names(&self, marks: &Marks, writer: &mut HistoryWriter<'_>) -> Result<Vec<Name>> {
+        let is_closed = |head: usize| self.changelog.changesets[head].is_closed();
+        let of_head =
+            |name: &[u8], head: usize| Name { name: name.into(), number: head, is_closed_head: is_closed(head) };
+        let mut names = Vec::new();
+        let mut named = HashSet::default();
+        for (name, number) in self.placed(marks.bookmarks.iter().map(|(name, node)| (name, *node)), writer) {
+            names.push(Name { name: name.into(), number, is_closed_head: false });
+            named.insert(number);
+        }
         let branches = self.shown.branches();
-        let bookmarks = self.placed(marks.bookmarks.iter().map(|(name, node)| (name, *node)), writer);
-        // As in Mercurial, a bookmark comes before a branch of its name.
-        let tips = branches.iter().filter_map(|(name, heads)| Some((*name, *heads.last()?)));
-        let mut names: Vec<(BString, usize)> =
-            bookmarks.iter().copied().chain(tips).map(|(name, number)| (name.into(), number)).collect();
-        // Which of several open heads a branch's name means changes with each commit, so each has a name besides.
-        let is_open = |head: &&usize| !self.changelog.changesets[**head].is_closed();
-        let settled =
-            branches.values().filter(|heads| heads.iter().filter(is_open).count() < 2).flat_map(|heads| heads.last());
-        let named: HashSet<usize> = bookmarks.iter().map(|(_, number)| number).chain(settled).copied().collect();
-        for (branch, head) in branches.iter().flat_map(|(branch, heads)| heads.iter().map(move |head| (branch, *head)))
-        {
-            let changeset = &self.changelog.changesets[head];
-            if !named.contains(&head) {
-                let name = [branch, &b"-"[..], self.shown.start_of_line(head).node.short().as_bytes()].concat();
-                writer.report().note(FURTHER_HEAD, format!("{} becomes {}", changeset.node.short(), printable(&name)));
-                names.push((name.into(), head));
-            }
-            if changeset.is_closed() {
-                writer.report().note(CLOSED, format!("{} of {}", changeset.node.short(), printable(branch)));
+        for (branch, heads) in &branches {
+            names.extend(heads.last().map(|&tip| of_head(branch, tip)));
+            // Which of several open heads a branch's name means changes with each commit, so each has a name besides.
+            if heads.iter().filter(|&&head| !is_closed(head)).count() < 2 {
+                named.extend(heads.last());
             }
         }
-        let Some(main) = self.main_among(&names, writer)? else { return Ok(()) };
-        let (name, main) = names.remove(main);
-        writer.report().source.push(format!("the main line is {}", printable(&name)));
-        writer.add_ref(RefKind::Main, b"", self.commits[&main].id);
-        let mut made = HashSet::from_iter([(name.as_bstr(), main), (b"main".as_bstr(), main)]);
-        for (name, number) in names.iter().filter(|(name, number)| made.insert((name.as_bstr(), *number))) {
-            writer.add_ref(RefKind::Branch, name, self.commits[number].id);
+
+        let closed_are_branches = ClosedHeads::of(writer.plan())? == ClosedHeads::Branch;
+        let closed_topic = if writer.plan().flag(CLOSED_HEADS) { CLOSED.requested() } else { CLOSED };
+        for (branch, heads) in &branches {
+            for &head in heads {
+                let place = self.changelog.changesets[head].node.short();
+                if !named.contains(&head) {
+                    let name = [branch, &b"-"[..], self.shown.start_of_line(head).node.short().as_bytes()].concat();
+                    writer.report().note(FURTHER_HEAD, format!("{place} becomes {}", printable(&name)));
+                    names.push(of_head(&name, head));
+                }
+                if is_closed(head) && closed_are_branches {
+                    writer.report().note(closed_topic, format!("{place} of {}", printable(branch)));
+                }
+            }
         }
-        Ok(())
+        Ok(names)
     }
 
     /// Its place among `names`, if there is any history.
-    fn main_among(&self, names: &[(BString, usize)], writer: &HistoryWriter<'_>) -> Result<Option<usize>> {
-        let find = |wanted: &[u8]| names.iter().position(|(name, _)| name == wanted);
+    fn main_among(&self, names: &[Name], writer: &HistoryWriter<'_>) -> Result<Option<usize>> {
+        let find = |wanted: &[u8]| names.iter().position(|it| it.name == wanted);
         if let Some(wanted) = writer.plan().text(MAIN) {
-            let all = bstr::join(", ", names.iter().take(20).map(|(name, _)| name));
+            let all = bstr::join(", ", names.iter().take(20).map(|it| &it.name));
             let unknown = || Error::usage(format!("main is '{}', which is no branch or bookmark", printable(wanted)));
             return find(wanted.as_bytes())
                 .map(Some)

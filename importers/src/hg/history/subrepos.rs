@@ -17,7 +17,8 @@ use crate::hg::settings::{SKIP_UNMAPPED, SUBMODULE_MAP, SUBMODULE_URL};
 const NOT_ASKED: Topic = Topic::new("hg-subrepository", Class::Loss, "subrepositories").changed_by("--submodules");
 const UNMAPPED: Topic =
     Topic::new("hg-subrepository-unmapped", Class::Loss, "revisions of subrepositories that have no known commit")
-        .changed_by("--submodule-map");
+        .changed_by("--submodule-map")
+        .requested();
 const UNSAFE: Topic =
     Topic::new("hg-subrepository-refused", Class::Loss, "subrepositories whose path or source Git would refuse")
         .changed_by("--submodule-url");

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use bstr::BString;
+use bstr::{BStr, BString};
 use foldhash::{HashMap, HashSet};
 use git_ferry_core::convert::{Class, FileChange, HistoryWriter, Plan, Topic, TreeState};
 use git_ferry_core::object::{Entry, Kind, Mode, Objects};
 use git_ferry_core::{ObjectId, Result, printable};
 
 use super::ignore;
+use super::spellings::{Spellings, without_empty_components};
 use super::subrepos::{Submodules, Subrepositories};
 use crate::hg::changeset::Changeset;
 use crate::hg::journal::{Content, FileId, Journal, Origin};
@@ -16,19 +17,25 @@ use crate::hg::large::STANDINS;
 use crate::hg::settings::{DROP_HGTAGS, GITIGNORE, SUBMODULE_MAP, SUBMODULE_URL, SUBMODULES};
 
 const TAGS_KEPT: Topic = Topic::new("hg-tags-file", Class::Warning, "the file .hgtags, which means nothing to Git")
-    .changed_by("--drop-hgtags");
-const TAGS_DROPPED: Topic = Topic::new("hg-tags-dropped", Class::Loss, "the file .hgtags").changed_by("--drop-hgtags");
+    .changed_by("--drop-hgtags")
+    .routine();
+const TAGS_DROPPED: Topic =
+    Topic::new("hg-tags-dropped", Class::Loss, "the file .hgtags").changed_by("--drop-hgtags").requested();
 const IGNORE_KEPT: Topic =
     Topic::new("hg-ignore", Class::Warning, "the file .hgignore, which Git does not follow").changed_by("--gitignore");
 const IGNORE_PATTERN: Topic = Topic::new("hg-ignore-pattern", Class::Loss, "ignore patterns that Git cannot say");
-const COPY: Topic = Topic::new("hg-copy", Class::Loss, "records of copies and renames, which Git infers from content");
+const COPY: Topic =
+    Topic::new("hg-copy", Class::Loss, "records of copies and renames, which Git infers from content").routine();
 const CENSORED: Topic = Topic::new("hg-censored", Class::Loss, "censored file revisions, which are empty");
 const POINTER: Topic =
     Topic::new("hg-missing-content", Class::Loss, "large files whose content is missing, kept as their pointers")
-        .changed_by("--large-files");
+        .changed_by("--large-files")
+        .requested();
+const EMPTY_COMPONENT: Topic =
+    Topic::new("hg-empty-path-component", Class::Renaming, "paths with a doubled slash or the like, stored without it");
 
 #[derive(Clone, Copy)]
-pub(in crate::hg) struct Translations {
+pub(super) struct Translations {
     drops_tags: bool,
     gitignore: bool,
     pub(super) submodules: bool,
@@ -40,15 +47,11 @@ impl Translations {
         Self { drops_tags: plan.flag(DROP_HGTAGS), gitignore: plan.flag(GITIGNORE), submodules }
     }
 
-    pub fn adds_files(self) -> bool {
-        self.gitignore || self.submodules
-    }
-
-    pub fn drops(self, path: &[u8]) -> bool {
+    fn drops(self, path: &[u8]) -> bool {
         self.drops_tags && path == b".hgtags"
     }
 
-    pub fn appends_to(self, path: &[u8]) -> bool {
+    fn appends_to(self, path: &[u8]) -> bool {
         self.gitignore && path == b".gitignore" || self.submodules && path == b".gitmodules"
     }
 }
@@ -82,6 +85,7 @@ pub(super) struct Tree {
     /// The revision of `.hgtags`.
     pub tags: Option<FileId>,
     special: Arc<Special>,
+    spellings: Spellings,
     /// What translations have put into the tree.
     made: Arc<Vec<(BString, Entry)>>,
 }
@@ -97,15 +101,24 @@ pub(super) struct Trees<'a> {
     translations: Translations,
     subrepositories: Subrepositories,
     was_met: Vec<bool>,
+    /// The paths that some manifest spells with an empty component.
+    respelled: HashSet<BString>,
     ignores: HashMap<ObjectId, Vec<u8>>,
     remarks: HashSet<(&'static str, BString)>,
 }
 
 impl<'a> Trees<'a> {
-    pub fn new(journal: &'a Journal, writer: &HistoryWriter<'_>) -> Result<Self> {
+    pub fn new(journal: &'a Journal, writer: &mut HistoryWriter<'_>) -> Result<Self> {
         let (translations, was_met) = (Translations::of(writer.plan()), vec![false; journal.files.len()]);
         let subrepositories = Subrepositories::new(writer.plan(), translations)?;
+        let largefiles = journal.paths().iter().filter_map(|path| path.strip_prefix(STANDINS));
+        let stored_paths = journal.paths().iter().map(|path| &path[..]).chain(largefiles);
+        let respelled: HashSet<BString> = stored_paths.filter_map(without_empty_components).collect();
+        if !respelled.is_empty() {
+            writer.note_input_misread_by_first_release("a path with an empty component")?;
+        }
         Ok(Self {
+            respelled,
             journal,
             translations,
             subrepositories,
@@ -118,28 +131,49 @@ impl<'a> Trees<'a> {
     pub fn after(&mut self, changeset: &Changeset, before: Tree, writer: &mut HistoryWriter<'_>) -> Result<Tree> {
         let (journal, place) = (self.journal, &|| changeset.node.short());
         let (mut special, mut tags, mut changes) = (*before.special, before.tags, Vec::new());
+        let mut spellings = before.spellings.clone();
         for change in journal.changes(changeset.node) {
             let Some(file) = change.old.or(change.new.map(|(file, _)| file)) else { continue };
             let path = journal.path_of(file);
             let stored_as =
                 |content: Content| if content.origin == Origin::Largefile { &path[STANDINS.len()..] } else { path };
-            let was = change.old.map(|file| journal.content(file).map(stored_as)).transpose()?;
-            let now = change.new.map(|(file, flag)| {
+            let is_sound = |file: &FileId| !journal.damaged_files.contains(file);
+            let was = change.old.filter(is_sound).map(|file| journal.content(file).map(stored_as)).transpose()?;
+            let now = change.new.filter(|(file, _)| is_sound(file)).map(|(file, flag)| {
                 let content = self.meet(file, place, writer)?;
                 Result::<_>::Ok((stored_as(content), Entry { mode: flag.mode(), id: content.blob }))
             });
             let now = now.transpose()?;
             if path == b".hgtags" {
-                tags = change.new.map(|(file, _)| file);
+                // A damaged revision leaves the tags of the one before it.
+                if change.new.is_none() || now.is_some() {
+                    tags = change.new.map(|(file, _)| file);
+                }
                 self.remark(if self.translations.drops_tags { TAGS_DROPPED } else { TAGS_KEPT }, path, place, writer);
             }
             special.at(path).into_iter().for_each(|slot| *slot = now.map(|(_, entry)| entry));
-            if !self.translations.drops(path) && !self.translations.appends_to(path) {
-                changes.push(FileChange { file: path, was, now });
+            if self.translations.drops(path) || self.translations.appends_to(path) {
+                continue;
             }
+            let old_path = was.and_then(|path| self.respelled_as(path));
+            let new_path = now.and_then(|(path, _)| self.respelled_as(path));
+            if let Some(old_path) = &old_path {
+                spellings.set(old_path, path, None);
+            }
+            if let Some(new_path) = &new_path {
+                spellings.set(new_path, path, now.map(|(_, entry)| entry));
+                if without_empty_components(path).is_some() {
+                    self.remark(EMPTY_COMPONENT, path, place, writer);
+                }
+            }
+            let was = if old_path.is_some() { None } else { was };
+            let now = if new_path.is_some() { None } else { now };
+            changes.push(FileChange { file: path, was, now });
         }
+        changes.extend(spellings.changes_since(&before.spellings));
         if special == *before.special {
-            return Ok(Tree { files: before.files.changed(&changes, place, writer)?, tags, ..before });
+            let files = before.files.changed(&changes, place, writer)?;
+            return Ok(Tree { files, tags, spellings, ..before });
         }
         let made = self.translate(&special, place, writer)?;
         let is_in = |list: &[(BString, Entry)], path: &BString| list.iter().any(|(other, _)| other == path);
@@ -155,7 +189,15 @@ impl<'a> Trees<'a> {
             now: Some((path, *entry)),
         }));
         let files = before.files.changed(&changes, place, writer)?;
-        Ok(Tree { files, tags, special: Arc::new(special), made: Arc::new(made) })
+        Ok(Tree { files, tags, spellings, special: Arc::new(special), made: Arc::new(made) })
+    }
+
+    /// Where the file goes, if any manifest spells that path with an empty component.
+    fn respelled_as(&self, path: &[u8]) -> Option<BString> {
+        if self.respelled.is_empty() {
+            return None;
+        }
+        without_empty_components(path).or_else(|| self.respelled.get(BStr::new(path)).cloned())
     }
 
     pub fn finish(&self) -> Result<()> {

@@ -3,10 +3,11 @@
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::ops::Range;
+use std::path::Path;
 use std::sync::Arc;
 
 use bstr::{BString, ByteSlice};
-use git_ferry_core::convert::{Class, HistoryWriter, Source, Topic};
+use git_ferry_core::convert::{Class, Report, Source, Topic};
 use git_ferry_core::progress::{Progress, Unit};
 use git_ferry_core::{AtPath, Error, Mapped, Result, excerpt, inflation, printable};
 
@@ -30,10 +31,15 @@ pub(super) fn recognises(start: &[u8]) -> bool {
     ["HG10", "HG20", "HGS1"].iter().any(|magic| start.starts_with_str(magic))
 }
 
-pub(super) fn open(source: Source, writer: &mut HistoryWriter<'_>) -> Result<(Repository, String)> {
-    let folder = writer.scratch_folder();
+/// `folder` takes the scratch file.
+pub(super) fn open(
+    source: Source,
+    folder: &Path,
+    progress: &dyn Progress,
+    report: &mut Report,
+) -> Result<(Repository, String)> {
     let file = BufWriter::with_capacity(256 << 10, tempfile::tempfile_in(folder).at_path(folder)?);
-    let mut spool = Spool { file, len: 0, progress: writer.progress() };
+    let mut spool = Spool { file, len: 0, progress };
     spool.progress.begin("Unpacking the bundle", None, Unit::Bytes);
     let (mut input, mut parts) = (source.into_reader()?, Parts::default());
     let magic = exactly(&mut input, 4)?;
@@ -64,12 +70,11 @@ pub(super) fn open(source: Source, writer: &mut HistoryWriter<'_>) -> Result<(Re
         _ => return Err(Error::invalid(format!("this is no Mercurial bundle: it starts with '{}'", excerpt(&magic)))),
     };
     if parts.marks.phase_heads.is_empty() && parts.marks.phase_roots.is_empty() && !parts.tells_phases {
-        writer
-            .report()
-            .note(NO_PHASES, "a type that ends in `;phases=yes` has the phases; only the repository has both");
+        report.note(NO_PHASES, "a type that ends in `;phases=yes` has the phases; only the repository has both");
     }
-    parts.unknown.iter().for_each(|name| writer.report().note(UNKNOWN_PART, printable(name)));
-    let repository = Repository { logs, marks: parts.marks, large_folders: Vec::new() };
+    parts.unknown.iter().for_each(|name| report.note(UNKNOWN_PART, printable(name)));
+    let mut repository = Repository::new(logs, parts.marks)?;
+    repository.damage.extend(repository.lost_changesets()?);
     Ok((repository, format!("a Mercurial bundle: {}", printable(magic))))
 }
 

@@ -19,7 +19,7 @@ pub(super) fn parse(data: &Arc<Mapped>, changegroups: &[(u8, Range<usize>)]) -> 
         reader.all_groups(&mut logs)?;
     }
     let log = |(name, revisions): (LogName, Vec<Revision>)| {
-        (name.clone(), Arc::new(Log { name, revisions, data: Arc::clone(data), form: Form::Changegroup }))
+        (name.clone(), Arc::new(Log { name, revisions, data: Arc::clone(data), form: Form::Changegroup, fault: None }))
     };
     Ok(logs.into_iter().map(log).collect())
 }

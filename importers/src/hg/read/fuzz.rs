@@ -30,7 +30,8 @@ pub(crate) const ENTRIES: &[Entry] = &[
 fn revlog(input: &[u8]) -> Option<()> {
     let (revisions, data) = (revlog::parse(input).ok()?.revisions, Arc::new(Mapped::Small(input.into())));
     let count = revisions.len() as u32;
-    let mut texts = Texts::new(Arc::new(Log { name: LogName::Changesets, revisions, data, form: Form::Revlog }));
+    let mut texts =
+        Texts::new(Arc::new(Log { name: LogName::Changesets, revisions, data, form: Form::Revlog, fault: None }));
     (0..count).chain((0..count).rev()).filter_map(|number| texts.unchecked(number).ok()).last().map(drop)
 }
 

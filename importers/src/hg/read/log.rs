@@ -57,11 +57,13 @@ pub(in crate::hg) struct Log {
     pub revisions: Vec<Revision>,
     pub(super) data: Arc<Mapped>,
     pub(super) form: Form,
+    /// Why the index could not be read to its end. It may also be that Mercurial is appending to it.
+    pub(super) fault: Option<String>,
 }
 
 impl Log {
     pub(super) fn empty(name: LogName) -> Self {
-        Self { name, revisions: Vec::new(), data: Arc::new(Mapped::Small(Vec::new())), form: Form::Revlog }
+        Self { name, revisions: Vec::new(), data: Arc::new(Mapped::Small(Vec::new())), form: Form::Revlog, fault: None }
     }
 
     pub fn revision(&self, number: u32) -> &Revision {
@@ -105,6 +107,7 @@ impl Log {
     }
 
     pub fn lacks(&self, node: Node) -> Error {
-        damaged(format!("{} lacks the revision {node}", self.name))
+        let cause = self.fault.as_ref().map_or(String::new(), |fault| format!(": {fault}"));
+        damaged(format!("{} lacks the revision {node}{cause}", self.name))
     }
 }

@@ -16,23 +16,29 @@ pub(super) struct Index {
     pub revisions: Vec<Revision>,
     /// The data lies in the index file, and not in a file of its own.
     pub is_inline: bool,
+    /// Why the revisions end before the index does.
+    pub fault: Option<String>,
 }
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Index> {
-    let header = if bytes.is_empty() { 0 } else { Fields(bytes).number(4)? };
+    let header = if bytes.len() < 4 { 0 } else { Fields(bytes).number(4)? };
     if header != 0 && header & !(INLINE | GENERAL_DELTA) != 1 {
         return Err(Error::refused(format!("unknown revlog version {header:#010x}")));
     }
     let (mut fields, mut revisions) = (Fields(bytes), Vec::new());
-    while !fields.is_empty() {
+    let mut fault = None;
+    while !fields.is_empty() && fault.is_none() {
         let number = revisions.len();
         let revision = match header {
             0 => original_entry(&mut fields, number),
             _ => entry(&mut fields, header, &revisions, bytes.len()),
         };
-        revisions.push(revision.map_err(|error| damaged(format!("index entry {number}: {error}")))?);
+        match revision {
+            Ok(revision) => revisions.push(revision),
+            Err(error) => fault = Some(format!("index entry {number}: {error}")),
+        }
     }
-    Ok(Index { revisions, is_inline: header & INLINE != 0 })
+    Ok(Index { revisions, is_inline: header & INLINE != 0, fault })
 }
 
 fn entry(fields: &mut Fields<'_>, header: usize, earlier: &[Revision], file_len: usize) -> Result<Revision> {
@@ -101,7 +107,7 @@ mod tests {
             bytes[..4].copy_from_slice(&[0, flags, 0, 1]);
             let is_sound = cut == 0 && (0..).zip(&rows).all(|(number, row)| row.1 <= number && row.2 < number);
             let index = parse(&bytes[..bytes.len() - cut]);
-            prop_assert_eq!(index.is_ok(), is_sound);
+            prop_assert_eq!(index.as_ref().is_ok_and(|index| index.fault.is_none()), is_sound);
             for (number, revision) in (0..).zip(index.iter().flat_map(|index| &index.revisions)) {
                 prop_assert!(revision.base.is_none_or(|base| base < number));
                 prop_assert_eq!(revision.data.len() as u32, rows[number as usize].0);

@@ -13,14 +13,25 @@ use git_ferry_core::{AtPath, Error, Mapped, Result, path_from_bytes, printable, 
 use super::log::Form;
 use super::names::{Spelling, with_marked_folders};
 use super::requirements::Requirements;
-use super::{Log, LogName, Logs, Marks, Repository, revlog};
-use crate::hg::node::damaged;
+use super::transaction::Transaction;
+use super::{Damage, Log, LogName, Logs, Marks, Repository, revlog};
+use crate::hg::node::{Node, damaged};
+
+const CHANGELOG: &str = "00changelog.i";
+/// How often the marks are read, if transactions keep ending meanwhile.
+const MOST_SNAPSHOTS: usize = 20;
 
 const QUEUE: Topic = Topic::new(
     "hg-applied-patch",
     Class::Warning,
     "applied patches of mq, which are ordinary commits now; once one is refreshed or popped, this cannot be continued",
 );
+const TRANSACTION: Topic = Topic::new(
+    "hg-transaction",
+    Class::Warning,
+    "a transaction is open or was abandoned, and what it has added is left out",
+)
+.routine();
 const SHELF: Topic = Topic::new("hg-shelf", Class::Loss, "shelved changes");
 
 pub(super) enum Store {
@@ -40,7 +51,6 @@ pub(super) fn open(folder: &Path, report: &mut Report) -> Result<(Repository, St
     if own.join("fncache").is_file() || own.ends_with("store") && own.with_file_name("requires").is_file() {
         return Err(Error::usage("this is only the store of a repository").with_hint("give the folder that holds .hg"));
     }
-    let read = |path: PathBuf| read_if_present(&path).map(Option::unwrap_or_default);
     let mut requirements = Requirements::default();
     requirements.add(read(own.join("requires"))?.lines())?;
     let is_shared = requirements.has("shared") || requirements.has("relshared");
@@ -66,15 +76,15 @@ pub(super) fn open(folder: &Path, report: &mut Report) -> Result<(Repository, St
         &own
     };
 
-    let mut marks = Marks::default();
-    let mut take = |path: PathBuf, add: fn(&mut Marks, &[u8]) -> Result<()>| {
-        read(path.clone()).and_then(|bytes| add(&mut marks, &bytes).at_path(&path))
-    };
-    take(bookmarks.join("bookmarks"), Marks::add_bookmark_lines)?;
-    take(store.join("phaseroots"), Marks::add_phase_roots)?;
-    take(store.join("obsstore"), Marks::add_markers)?;
-    take(own.join("dirstate"), Marks::add_working_parents)?;
-    marks.local_tags = read(own.join("localtags"))?;
+    let folders = Folders { own: &own, store: &store, bookmarks, spelling: requirements.spelling() };
+    let mut snapshot = Snapshot::of(&folders)?;
+    for _ in 1..MOST_SNAPSHOTS {
+        if snapshot.is_current(&folders)? {
+            break;
+        }
+        snapshot = Snapshot::of(&folders)?;
+    }
+    let mut repository = snapshot.into_repository(&folders, report)?;
 
     for applied in read(own.join("patches/status"))?.lines() {
         report.note(QUEUE, printable(applied.split_once_str(":").map_or(applied, |(_, name)| name)));
@@ -83,13 +93,115 @@ pub(super) fn open(folder: &Path, report: &mut Report) -> Result<(Repository, St
         report.note(SHELF, printable_path(Path::new(shelf.file_stem().unwrap_or_default())));
     }
 
-    let large_folders = vec![shared.join("largefiles"), own.join("largefiles"), store.join("lfs/objects")];
-    let logs = Logs::Store(Store::Folder(store, requirements.spelling()));
-    Ok((Repository { logs, marks, large_folders }, format!("a Mercurial store: {}", requirements.describe())))
+    repository.large_folders = vec![shared.join("largefiles"), own.join("largefiles"), store.join("lfs/objects")];
+    Ok((repository, format!("a Mercurial store: {}", requirements.describe())))
+}
+
+/// A file that is absent is empty.
+fn read(path: PathBuf) -> Result<Vec<u8>> {
+    read_if_present(&path).map(Option::unwrap_or_default)
+}
+
+/// With a share, these differ.
+struct Folders<'a> {
+    own: &'a Path,
+    store: &'a Path,
+    bookmarks: &'a Path,
+    spelling: Spelling,
+}
+
+impl Folders<'_> {
+    fn store(&self) -> Store {
+        Store::Folder(self.store.to_owned(), self.spelling)
+    }
+
+    fn changelog_length(&self) -> Option<u64> {
+        self.store.join(CHANGELOG).metadata().ok().map(|metadata| metadata.len())
+    }
+}
+
+/// The files that must agree with each other, as they were at one moment.
+struct Snapshot {
+    changelog_length: Option<u64>,
+    bookmarks: Vec<u8>,
+    repository: Repository,
+    lost_changesets: Option<Damage>,
+    phase_roots: Vec<u8>,
+    markers: Vec<u8>,
+    transaction: Option<Transaction>,
+}
+
+impl Snapshot {
+    /// Mercurial writes phases before the changelog and bookmarks after it, so they are read the other way round.
+    /// Then no bookmark names a changeset that we lack, and no secret changeset passes for public.
+    fn of(folders: &Folders<'_>) -> Result<Self> {
+        let changelog_length = folders.changelog_length();
+        let bookmarks = read(folders.bookmarks.join("bookmarks"))?;
+        let repository = Repository::new(Logs::Store(folders.store()), Marks::default())?;
+        let lost_changesets = repository.lost_changesets()?;
+        let phase_roots = read(folders.store.join("phaseroots"))?;
+        let markers = read(folders.store.join("obsstore"))?;
+        let transaction = Transaction::in_store(folders.store)?;
+        Ok(Self { changelog_length, bookmarks, repository, lost_changesets, phase_roots, markers, transaction })
+    }
+
+    /// False if a transaction has ended meanwhile.
+    fn is_current(&self, folders: &Folders<'_>) -> Result<bool> {
+        let bookmarks = read(folders.bookmarks.join("bookmarks"))?;
+        Ok(self.changelog_length == folders.changelog_length() && self.bookmarks == bookmarks)
+    }
+
+    fn undo(&mut self, transaction: &Transaction, folders: &Folders<'_>) -> Result<()> {
+        self.lost_changesets = None;
+        self.markers.truncate(transaction.length_before("obsstore").unwrap_or(usize::MAX));
+        if let Some(length) = transaction.length_before(CHANGELOG) {
+            let finished = folders.store().log_up_to(LogName::Changesets, length)?;
+            // The length fits no entry if the index has been split from its data since.
+            if finished.fault.is_none() {
+                self.repository.changelog = Arc::new(finished);
+            }
+        }
+
+        let nodes = self.repository.changelog.numbers();
+        let is_ahead = |line: &[u8]| line.get(..40).and_then(Node::from_hex).is_some_and(|it| !nodes.contains_key(&it));
+        if self.bookmarks.lines().any(is_ahead)
+            && let Some(before) = transaction.bookmarks_before(folders.bookmarks)?
+        {
+            self.bookmarks = before;
+        }
+        Ok(())
+    }
+
+    fn into_repository(mut self, folders: &Folders<'_>, report: &mut Report) -> Result<Repository> {
+        if let Some(transaction) = self.transaction.take() {
+            report.note(TRANSACTION, "if no Mercurial is running, `hg recover` ends it");
+            self.undo(&transaction, folders)?;
+        }
+        let mut repository = self.repository;
+        repository.damage.extend(self.lost_changesets);
+
+        let marks = &mut repository.marks;
+        // Without the phases, secret changesets would be published. So damage to them cannot be skipped.
+        marks.add_phase_roots(&self.phase_roots).at_path(&folders.store.join("phaseroots"))?;
+        if let Err(error) = marks.add_bookmark_lines(&self.bookmarks).at_path(&folders.bookmarks.join("bookmarks")) {
+            repository.damage.push(Damage { error, affects: "the bookmarks on malformed lines" });
+        }
+        if let Err(error) = marks.add_markers(&self.markers).at_path(&folders.store.join("obsstore")) {
+            repository.damage.push(Damage { error, affects: "the markers from there on, and so what they hide" });
+        }
+        marks.add_working_parents(&read(folders.own.join("dirstate"))?)?;
+        marks.local_tags = read(folders.own.join("localtags"))?;
+        Ok(repository)
+    }
 }
 
 impl Store {
     pub fn log(&self, name: LogName) -> Result<Log> {
+        self.log_up_to(name, usize::MAX)
+    }
+
+    /// Reads only the first `index_length` bytes of the index.
+    fn log_up_to(&self, name: LogName, index_length: usize) -> Result<Log> {
         let stem: Vec<u8> = match &name {
             LogName::Changesets => b"00changelog".into(),
             LogName::Manifests(folder) if folder.is_empty() => b"00manifest".into(),
@@ -98,7 +210,13 @@ impl Store {
         };
         let (index_name, data_name) = ([&stem[..], b".i"].concat(), [&stem[..], b".d"].concat());
         let Some((file, within)) = self.file(&index_name)? else { return Ok(Log::empty(name)) };
-        let index = revlog::parse(&file[within.clone()]).map_err(|error| error.at(self.place(&index_name)))?;
+        let index = match revlog::parse(&file[within.clone()][..within.len().min(index_length)]) {
+            Ok(index) => index,
+            // The requirements and the changelog have said which version the others have.
+            Err(error) if name != LogName::Changesets => return Err(damaged(error).at(self.place(&index_name))),
+            Err(error) => return Err(error.at(self.place(&index_name))),
+        };
+        let fault = index.fault.map(|fault| format!("{}: {fault}", self.place(&index_name)));
         let mut revisions = index.revisions;
         let (data, within) = match index.is_inline || revisions.iter().all(|revision| revision.data.is_empty()) {
             true => (file, within),
@@ -107,7 +225,7 @@ impl Store {
         for revision in &mut revisions {
             revision.data = within.start + revision.data.start..within.start + revision.data.end;
         }
-        Ok(Log { name, revisions, data, form: Form::Revlog })
+        Ok(Log { name, revisions, data, form: Form::Revlog, fault })
     }
 
     fn file(&self, name: &[u8]) -> Result<Option<(Arc<Mapped>, Range<usize>)>> {

@@ -1,0 +1,51 @@
+//! A repository with a transaction that is open, or was abandoned.
+
+use super::*;
+
+#[test]
+#[ignore = "needs Mercurial"]
+fn an_open_transaction_changes_nothing() {
+    let (source, place) = repository("[experimental]\nevolution = all");
+    source.hg_all("put a=0; put a=1; update -q; bookmark mark");
+    let (git, _) = converted(&place, "source", "out.git", "");
+
+    // The second time, the file is large enough to have its revlog split.
+    let mut random = fastrand::Rng::with_seed(1);
+    for size in [9, 400_000] {
+        let before = git.everything();
+        let commands =
+            format!("cd ..; {FERRY} convert source out.git --json >report.json && {FERRY} verify source out.git");
+        source.write("a", Vec::from_iter((0..size).map(|_| random.u8(..))));
+        let hook = format!("hooks.pretxnclose={commands}");
+        source.run("hg", &["commit", "--amend", "-m", "amended", "--config", &hook], b"").ok();
+        assert!(codes(&serde_json::from_slice(&place.read("report.json")).unwrap()).contains(&"hg-transaction"));
+        assert_eq!(git.everything(), before);
+
+        converted(&place, "source", "out.git", "");
+        assert_eq!(git.id("mark"), git.commit_of(&source.node("tip")));
+    }
+}
+
+#[test]
+#[ignore = "needs Mercurial"]
+fn an_abandoned_transaction_is_undone_as_recover_would() {
+    let (source, place) = repository("");
+    source.hg_all("put a=0; put a=1; update -q; bookmark mark");
+    let expected = converted(&place, "source", "before.git", "").0.everything();
+    source.write("a", "2");
+    source.hg("commit -m last");
+
+    // As if Mercurial had died just before it deleted the journal. The undo files are the journal under a new name.
+    source.write(".hg/store/journal", source.read(".hg/store/undo"));
+    let backups =
+        source.list(".hg", "").into_iter().filter(|path| path.contains("undo.") && path.contains("bookmarks"));
+    backups.for_each(|path| source.write(&path.replace("undo", "journal"), source.read(&path)));
+    assert_eq!(converted(&place, "source", "whole.git", "").0.everything(), expected);
+
+    for name in ["00changelog.i", "00manifest.i", "data/a.i"] {
+        let path = format!(".hg/store/{name}");
+        let bytes = source.read(&path);
+        source.write(&path, &bytes[..bytes.len() - 3]);
+    }
+    assert_eq!(converted(&place, "source", "cut.git", "").0.everything(), expected);
+}

@@ -9,6 +9,8 @@ mod request_pull;
 mod round_trip;
 mod saved;
 mod send;
+mod send_login;
+mod send_protocol;
 mod settings;
 mod sparse;
 mod stopping;

@@ -8,6 +8,7 @@ pub mod pack;
 pub mod project;
 pub mod random_stream;
 pub mod smtp;
+pub mod smtp_mock;
 pub mod subversion;
 
 use std::fs;

@@ -25,6 +25,11 @@ impl Server {
         for command in certificates.iter().filter(|_| options.contains("--encryption")) {
             folder.tool("openssl", command, "").ok();
         }
+        Self::start_in(folder, options)
+    }
+
+    /// With encryption, `folder` has `server.pem` and `server.key` already.
+    pub fn start_in(folder: Place, options: &str) -> Self {
         // Debian's package is for Debian's Python, which need not be the first on the path.
         let has_module = |python: &&str| {
             folder.command(python).args(["-c", "import aiosmtpd"]).output().is_ok_and(|it| it.status.success())

@@ -33,11 +33,19 @@ pub struct Hook {
 impl Hook {
     /// `None` if there is nothing to run. A fault in the `hook.*` settings shows when the result is run.
     pub fn find(repo: &Repository, event: &str) -> Option<Self> {
+        Self::find_in(repo.work_tree().unwrap_or(repo.git_dir()), repo, event)
+    }
+
+    /// As [`Self::find`], for the hooks of a push. They run in the Git directory, even beside a work tree.
+    pub fn find_for_push(repo: &Repository, event: &str) -> Option<Self> {
+        Self::find_in(repo.git_dir(), repo, event)
+    }
+
+    fn find_in(folder: &Path, repo: &Repository, event: &str) -> Option<Self> {
         let config: &Config = repo.config();
         if config.switch_or_text(&format!("hook.{event}.enabled")) == Some(Ok(false)) {
             return None;
         }
-        let folder: &Path = repo.work_tree().unwrap_or(repo.git_dir());
         let script: Option<PathBuf> = script_for(repo, folder, event);
         if script.is_none() && configured_commands(config, event).is_ok_and(|commands| commands.is_empty()) {
             return None;

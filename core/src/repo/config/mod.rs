@@ -82,6 +82,11 @@ impl Config {
         }
     }
 
+    /// All that is set, in order.
+    pub fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.entries.iter()
+    }
+
     /// All that is set in `section` and its subsections, in order.
     pub fn entries_in<'a>(&'a self, section: &'a str) -> impl Iterator<Item = &'a Entry> {
         self.entries.iter().filter(move |entry| entry.section.eq_ignore_ascii_case(section))

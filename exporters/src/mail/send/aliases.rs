@@ -6,7 +6,7 @@ use bstr::ByteSlice;
 use git_ferry_core::mail::split_addresses;
 use git_ferry_core::program::Console;
 use git_ferry_core::text::{Encoding, plain_lines};
-use git_ferry_core::{AtPath, Error, Result, expand_home, printable, printable_path};
+use git_ferry_core::{AtPath, Error, Result, printable, printable_path};
 
 use super::settings::Settings;
 
@@ -20,10 +20,9 @@ pub struct Aliases(BTreeMap<String, Vec<String>>);
 impl Aliases {
     pub fn load(settings: &Settings<'_>, console: &mut Console<'_>) -> Result<Self> {
         let mut aliases = Self::default();
-        for file in settings.list("aliases-file") {
+        for path in settings.config.paths(&settings.key("aliases-file")) {
             let untyped = || Error::missing("sendemail.aliasesFile is set, but sendemail.aliasFileType is not");
-            let (format, path) =
-                (settings.choice("alias-file-type", &FORMATS)?.ok_or_else(untyped)?, expand_home(&file));
+            let format = settings.choice("alias-file-type", &FORMATS)?.ok_or_else(untyped)?;
             for (number, line) in aliases.add(format, &std::fs::read(&path).at_path(&path)?) {
                 let (place, line) = (printable_path(&path), printable(line));
                 console.warn(format_args!("{place}: line {number}: this alias is not supported: {line}"));

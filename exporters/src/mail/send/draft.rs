@@ -8,7 +8,8 @@ use git_ferry_core::mail::words::{decode_lossy, write_subject};
 use git_ferry_core::mail::{Headers, Reading, parse_person, write_author};
 use git_ferry_core::person::Person;
 use git_ferry_core::program::Console;
-use git_ferry_core::{Error, HashKind, ObjectId, Result, printable_path};
+use git_ferry_core::text::Encoding;
+use git_ferry_core::{AtPath, Error, HashKind, ObjectId, Result, printable, printable_path};
 
 use super::address::header_form;
 use super::content::{Content, LONGEST_LINE, Packing};
@@ -39,6 +40,12 @@ const REPLACED: [&str; 13] = [
 
 pub struct Draft {
     pub path: PathBuf,
+    /// The user wrote it with `--compose`.
+    pub is_introduction: bool,
+    /// Of the whole file as it was read.
+    file_checksum: ObjectId,
+    /// The charset that was given for it, in case it declares none.
+    given_charset: Option<Vec<u8>>,
     /// Of its text. Its date and ids may differ in a later run.
     pub digest: ObjectId,
     pub subject: Vec<u8>,
@@ -54,9 +61,43 @@ pub struct Draft {
 pub struct Stationery {
     pub sender: Person,
     pub recipients: Recipients,
+    /// Those of the first mail who get the others too.
+    pub cover_recipients: Recipients,
     pub reply_to: Option<Vec<u8>>,
     pub names_mailer: bool,
     pub packing: Packing,
+}
+
+impl Stationery {
+    /// Carries out `--to-cover` and `--cc-cover`.
+    pub fn take_cover_recipients(&mut self, cover: &Draft, settings: &Settings<'_>) -> Result<()> {
+        if settings.is_on("to-cover", false)? {
+            self.cover_recipients.to = cover.found.recipients.to.clone();
+        }
+        if settings.is_on("cc-cover", false)? {
+            self.cover_recipients.cc = cover.found.recipients.cc.clone();
+        }
+        Ok(())
+    }
+
+    pub fn recipients_of(&self, draft: &Draft) -> Recipients {
+        let mut common = self.recipients.clone();
+        common.to.extend_from_slice(&self.cover_recipients.to);
+        common.cc.extend_from_slice(&self.cover_recipients.cc);
+        common.joined(&draft.found.recipients)
+    }
+}
+
+/// A mail as it leaves. Its lines end in LF.
+pub struct Rendered {
+    pub header: Vec<u8>,
+    body: Vec<u8>,
+}
+
+impl Rendered {
+    pub fn whole(&self) -> Vec<u8> {
+        [&self.header[..], b"\n", &self.body].concat()
+    }
 }
 
 impl Draft {
@@ -80,6 +121,9 @@ impl Draft {
         let kept = headers.0.iter().filter(|field| !REPLACED.iter().any(|name| field.is(name)));
         let mut draft = Self {
             path: path.to_owned(),
+            is_introduction: false,
+            file_checksum: HashKind::Sha256.checksum(&mail),
+            given_charset: charset.given.clone(),
             digest: HashKind::Sha256.checksum(&[&subject, body].concat()),
             subject,
             found: collector.collect(path, mail.trim_ascii_start())?,
@@ -95,6 +139,17 @@ impl Draft {
         draft.name_author(&mail, &headers, &collector.sender)?;
         draft.declare_charset(charset);
         Ok(draft)
+    }
+
+    /// After an editor or a hook has had the file.
+    pub fn read_again_if_changed(&mut self, settings: &Settings<'_>, collector: &Collector<'_>) -> Result<()> {
+        if HashKind::Sha256.checksum(&sources::read(&self.path)?) == self.file_checksum {
+            return Ok(());
+        }
+        let mut charset = Charset { given: self.given_charset.clone(), ..Charset::default() };
+        let changed = Self::read(&self.path, settings, collector, &mut charset).at_path(&self.path)?;
+        *self = Self { is_introduction: self.is_introduction, ..changed };
+        Ok(())
     }
 
     /// `From` and `Date` will be the sender's, so the author's go elsewhere.
@@ -134,9 +189,8 @@ impl Draft {
         self.subject.replace("\n", "").trim_ascii().to_vec()
     }
 
-    /// The header and the body.
-    pub fn render(&self, stationery: &Stationery, links: &Links, date: Date) -> Result<(Vec<u8>, Vec<u8>)> {
-        let Recipients { to, cc, .. } = stationery.recipients.joined(&self.found.recipients);
+    pub fn render(&self, stationery: &Stationery, links: &Links, date: Date) -> Result<Rendered> {
+        let Recipients { to, cc, .. } = stationery.recipients_of(self);
         let (encoding, body) = self.content.pack(stationery.packing)?;
         let mut header = Vec::new();
         let mut field = |name: &str, value: &[u8]| {
@@ -161,7 +215,7 @@ impl Draft {
         if stationery.packing.validates && header.lines().any(|line| line.len() > LONGEST_LINE) {
             return Err(Error::refused(format!("a header is longer than {LONGEST_LINE} characters")));
         }
-        Ok((header, body))
+        Ok(Rendered { header, body })
     }
 }
 
@@ -183,9 +237,30 @@ impl Charset {
     pub fn settle(&mut self, console: &mut Console<'_>) -> Result<bool> {
         let Some(path) = self.doubtful.drain(..).next() else { return Ok(false) };
         let file = printable_path(path.as_path());
-        let answer =
-            console.ask(&format!("{file} is not in UTF-8.\nWhich 8bit encoding should I declare [UTF-8]? "))?;
-        self.given = answer.filter(|answer| !answer.is_empty()).map(String::into_bytes);
+        writeln!(console.out, "{file} is not in UTF-8.")?;
+        self.given = ask_for_charset(console)?.map(String::into_bytes);
         Ok(self.given.is_some())
+    }
+}
+
+/// `None` for the default. People answer this question with "y", so a name that is not known must be confirmed.
+fn ask_for_charset(console: &mut Console<'_>) -> Result<Option<String>> {
+    loop {
+        let name = console.ask("Which 8bit encoding should I declare [UTF-8]? ")?.unwrap_or_default();
+        if name.is_empty() {
+            return Ok(None);
+        }
+        if Encoding::named(name.as_bytes()).is_some() {
+            return Ok(Some(name));
+        }
+        let question = format!("'{}' is not a known charset. Use it anyway [y/N]? ", printable(&name));
+        match console.ask(&question)? {
+            Some(answer) if answer.starts_with(['y', 'Y']) => return Ok(Some(name)),
+            Some(_) => {}
+            None => {
+                return Err(Error::refused(format!("'{}' is not a known charset", printable(&name)))
+                    .with_hint("name one with --8bit-encoding"));
+            }
+        }
     }
 }

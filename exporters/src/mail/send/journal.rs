@@ -1,21 +1,59 @@
-//! What an unfinished run has sent, so that the next sends only the rest. `docs/mail-formats.md` specifies it.
+//! What an unfinished run has sent, so that the next sends only the rest. `docs/send-email.md` specifies it.
+//!
+//! A mail is recorded as unconfirmed before it is handed over, and the answer settles that. So a run that is killed or
+//! loses its connection while it waits leaves the truth behind: nobody knows whether that mail went out.
 
 use std::env;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use git_ferry_core::{AtPath, Error, HashKind, ObjectId, Result, Site, files};
 use serde::{Deserialize, Serialize};
 
 const VERSION: u32 = 1;
 
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Sent {
+/// Tells a mail again in a later run, in which its date and ids may differ.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Fingerprint {
+    /// Of its subject and recipients. To other people it is another mail.
     pub key: ObjectId,
     /// Of its text.
     pub digest: ObjectId,
+}
+
+impl Fingerprint {
+    pub fn new(subject: &[u8], recipients: &[String], digest: ObjectId) -> Self {
+        let mut recipients: Vec<String> = recipients.iter().map(|recipient| recipient.to_lowercase()).collect();
+        recipients.sort();
+        Self { key: HashKind::Sha256.checksum(&[subject, b"\n", recipients.join(",").as_bytes()].concat()), digest }
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Sent {
+    #[serde(flatten)]
+    pub fingerprint: Fingerprint,
+    /// If the `sendemail-validate` hook changed the mail. A later run may make it anew from its commit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub before_hook: Option<Fingerprint>,
     /// The id that its file had, if any.
     pub given_id: Option<String>,
     pub id: String,
+}
+
+impl Sent {
+    pub fn fingerprints(&self) -> impl Iterator<Item = Fingerprint> {
+        [self.fingerprint].into_iter().chain(self.before_hook)
+    }
+}
+
+/// A mail that some of its recipients have, or may have.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Begun {
+    #[serde(flatten)]
+    pub mail: Sent,
+    pub accepted: Vec<String>,
+    /// It was handed over for these, and no answer came.
+    pub unconfirmed: Vec<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -23,6 +61,8 @@ struct Record {
     version: u32,
     planned: Vec<ObjectId>,
     sent: Vec<Sent>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    begun: Vec<Begun>,
 }
 
 pub struct Journal {
@@ -32,40 +72,57 @@ pub struct Journal {
     is_partial: bool,
 }
 
-/// Tells a mail again in a later run. To other people it is another mail.
-pub fn key(subject: &[u8], recipients: &[String]) -> ObjectId {
-    let mut recipients: Vec<String> = recipients.iter().map(|recipient| recipient.to_lowercase()).collect();
-    recipients.sort();
-    HashKind::Sha256.checksum(&[subject, b"\n", recipients.join(",").as_bytes()].concat())
-}
-
 impl Journal {
-    /// Takes up the record of a run that had one of the `planned` mails, if `resumes`.
-    pub fn open(site: &Site, planned: Vec<ObjectId>, resumes: bool) -> Result<Self> {
+    /// Takes up the record of a run that had one of the `planned` mails, or else starts one.
+    pub fn open(site: &Site, planned: Vec<ObjectId>) -> Result<Self> {
         let folder = folder(site);
         for path in files::list(&folder)?.into_iter().filter(|path| path.extension() == Some("json".as_ref())) {
-            let text = files::read_if_present(&path)?.unwrap_or_default();
-            let record = serde_json::from_slice::<Record>(&text).ok().filter(|record| record.version == VERSION);
-            let unreadable = || Error::invalid("this record of sent mail is damaged, or from a newer git-ferry");
-            let mut record = record.ok_or_else(unreadable).at_path(&path)?;
+            let mut record = read_record(&path)?;
             let known = planned.iter().filter(|key| record.planned.contains(key)).count();
             if known > 0 {
-                let is_partial = resumes && known == planned.len() && known < record.planned.len();
-                record.sent.retain(|_| resumes);
-                record.planned = if is_partial { record.planned } else { planned };
+                let is_partial = known == planned.len() && known < record.planned.len();
+                if !is_partial {
+                    record.planned = planned;
+                }
                 return Ok(Self { path, record, is_partial });
             }
         }
         let path = folder.join(format!("{:.16}.json", HashKind::Sha256.checksum(format!("{planned:?}").as_bytes())));
-        Ok(Self { path, record: Record { version: VERSION, planned, sent: Vec::new() }, is_partial: false })
+        let record = Record { version: VERSION, planned, sent: Vec::new(), begun: Vec::new() };
+        Ok(Self { path, record, is_partial: false })
+    }
+
+    /// Forgets what earlier runs have sent.
+    pub fn start_over(&mut self, planned: Vec<ObjectId>) {
+        self.record = Record { version: VERSION, planned, sent: Vec::new(), begun: Vec::new() };
+        self.is_partial = false;
     }
 
     pub fn sent(&self) -> &[Sent] {
         &self.record.sent
     }
 
-    pub fn add(&mut self, sent: Sent) -> Result<()> {
-        self.record.sent.push(sent);
+    pub fn begun(&self) -> &[Begun] {
+        &self.record.begun
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.record.sent.is_empty() && self.record.begun.is_empty()
+    }
+
+    /// Saves how far a mail has come.
+    pub fn note_progress(&mut self, begun: &Begun) -> Result<()> {
+        self.record.begun.retain(|other| other.mail.id != begun.mail.id);
+        if !begun.accepted.is_empty() || !begun.unconfirmed.is_empty() {
+            self.record.begun.push(begun.clone());
+        }
+        self.save()
+    }
+
+    /// Saves that all its recipients have a mail, under the id with which it was delivered.
+    pub fn note_sent(&mut self, begun: &Begun, delivered_id: String) -> Result<()> {
+        self.record.begun.retain(|other| other.mail.id != begun.mail.id);
+        self.record.sent.push(Sent { id: delivered_id, ..begun.mail.clone() });
         self.save()
     }
 
@@ -75,11 +132,22 @@ impl Journal {
 
     /// Ends the record, unless mails that were not part of this run are still to be sent.
     pub fn close(&self) -> Result<()> {
-        let is_unsent = |key: &ObjectId| self.sent().iter().all(|sent| sent.key != *key);
-        if self.is_partial && self.record.planned.iter().any(is_unsent) {
+        let is_sent = |key: &ObjectId| self.sent().iter().flat_map(Sent::fingerprints).any(|sent| sent.key == *key);
+        let has_unsent = self.is_partial && !self.record.planned.iter().all(is_sent);
+        if has_unsent || !self.record.begun.is_empty() {
             return Ok(());
         }
         files::remove_if_present(&self.path)
+    }
+}
+
+fn read_record(path: &Path) -> Result<Record> {
+    let text = files::read_if_present(path)?.unwrap_or_default();
+    match serde_json::from_slice::<Record>(&text) {
+        Ok(record) if record.version == VERSION => Ok(record),
+        _ => Err(Error::invalid("this record of sent mail is damaged, or from a newer git-ferry")
+            .with_hint("delete it, and name only the mails that have not arrived"))
+        .at_path(path),
     }
 }
 

@@ -10,11 +10,13 @@ mod draft;
 pub(crate) mod fuzz;
 mod journal;
 mod recipients;
+mod resume;
 mod settings;
 mod smtp;
 mod sources;
 mod thread;
 mod transport;
+mod validate;
 
 use std::io::BufRead;
 use std::path::{Path, PathBuf};
@@ -63,6 +65,7 @@ fn run(open: &OpenOptions, parsed: Parsed, console: &mut Console<'_>) -> Result<
     if show_aliases(&settings, &directory, &parsed.operands, console)? {
         return Ok(0);
     }
+    refuse_imap(&settings)?;
     let scratch = tempfile::Builder::new().prefix("git-ferry-mail-").tempdir()?;
     let mut files = sources::gather(&parsed.operands, (&site, open), &settings, scratch.path(), console)?;
     if files.is_empty() {
@@ -84,6 +87,23 @@ fn run(open: &OpenOptions, parsed: Parsed, console: &mut Console<'_>) -> Result<
         }
         sent => sent.map(|()| 0),
     }
+}
+
+/// Git can file mails in an IMAP folder, as copies or instead of sending them. Going on without that would surprise.
+fn refuse_imap(settings: &Settings<'_>) -> Result<()> {
+    if settings.is_on("use-imap-only", false)? {
+        let message = "--use-imap-only (sendemail.useImapOnly) is not supported, and nothing was sent";
+        return Err(Error::refused(message).with_hint(
+            "`git-ferry format-patch --stdout | git imap-send` files drafts; \
+             --no-use-imap-only --imap-sent-folder= really sends the mails",
+        ));
+    }
+    if settings.text("imap-sent-folder").is_some_and(|folder| !folder.is_empty()) {
+        let message = "--imap-sent-folder (sendemail.imapSentFolder) is not supported, and nothing was sent";
+        return Err(Error::refused(message)
+            .with_hint("--imap-sent-folder= sends the mails without filing them; --bcc gets you a copy"));
+    }
+    Ok(())
 }
 
 /// Tells whether that was what the user asked for.
@@ -165,11 +185,12 @@ fn send(
             drafts.push(Draft::read(file, settings, &collector, &mut charset).at_path(file)?);
         }
     }
+    drafts[0].is_introduction = has_introduction;
     let stationery = stationery(settings, &collector, &drafts, console)?;
     let in_reply_to = settings.text("in-reply-to").and_then(|id| bare_id(&id));
     let (links_mails, is_deep) = (settings.is_on("thread", true)?, settings.is_on("chain-reply-to", false)?);
     let thread = Thread::new(in_reply_to, links_mails, is_deep, &stationery.sender.email);
-    Dispatch::new(site, settings, &collector, stationery, thread, charset)?.run(drafts, has_introduction, console)
+    Dispatch::new(site, settings, &collector, stationery, thread)?.run(drafts, console)
 }
 
 fn stationery(
@@ -187,13 +208,6 @@ fn stationery(
             .concat())
     };
     let mut recipients = Recipients { to: people("to")?, cc: people("cc")?, bcc: people("bcc")? };
-    let first = &drafts[0].found.recipients;
-    if settings.is_on("to-cover", false)? {
-        recipients.to.extend(first.to.clone());
-    }
-    if settings.is_on("cc-cover", false)? {
-        recipients.cc.extend(first.cc.clone());
-    }
     if recipients.to.is_empty()
         && drafts.iter().all(|draft| draft.found.recipients.to.is_empty())
         && settings.text("to-cmd").is_none()
@@ -205,6 +219,7 @@ fn stationery(
     Ok(Stationery {
         sender: collector.sender.clone(),
         recipients,
+        cover_recipients: Recipients::default(),
         reply_to: (!reply_to.is_empty()).then(|| bstr::join(", ", reply_to.iter().map(header_form))),
         names_mailer: settings.is_on("xmailer", true)?,
         packing: Packing {

@@ -1,8 +1,10 @@
 //! The flags of `send-email`, each of which falls back on a setting of the same name.
 
+use std::path::PathBuf;
+
 use bstr::{BString, ByteSlice};
 use git_ferry_core::drop_in::{Flag, Given};
-use git_ferry_core::{Config, Error, Result, excerpt};
+use git_ferry_core::{Config, Error, Result, excerpt, expand_home};
 
 pub const FLAGS: &[Flag] = &[
     Flag("--from=ADDRESS", "The sender [default: the author's identity]"),
@@ -39,11 +41,13 @@ pub const FLAGS: &[Flag] = &[
     Flag("--smtp-encryption=KIND", "tls for STARTTLS, ssl for TLS from the start, or none"),
     Flag("--smtp-ssl", "The same as --smtp-encryption=ssl"),
     Flag("--smtp-ssl-cert-path=PATH", "The certificates to trust; empty to check none"),
+    Flag("--smtp-ssl-client-cert=PATH", "The certificate to show a server that asks for one"),
+    Flag("--smtp-ssl-client-key=PATH", "Its private key, unless that is in the same file"),
     Flag("--smtp-domain=NAME", "The name to greet the server with"),
     Flag("--smtp-user=NAME", "Log in as this user"),
     Flag("--smtp-pass=PASSWORD", "In place of asking the credential helpers"),
-    Flag("--[no-]smtp-auth=MECHANISMS", "Some of PLAIN, LOGIN and XOAUTH2, or none"),
-    Flag("--smtp-debug=0|1", "Show what the server says"),
+    Flag("--[no-]smtp-auth=MECHANISMS", "Some of PLAIN, LOGIN, CRAM-MD5, XOAUTH2 and OAUTHBEARER, or none"),
+    Flag("--smtp-debug=0|1", "Show the commands and the replies"),
     Flag("--batch-size=N", "Connect anew after N mails"),
     Flag("--relogin-delay=SECONDS", "Wait before connecting anew"),
     Flag(
@@ -51,6 +55,9 @@ pub const FLAGS: &[Flag] = &[
         "Thread by the Message-ID that the server reports [default: if it answers as Outlook does]",
     ),
     Flag("--[no-]resume", "Leave out what a failed run has sent, which is the default"),
+    Flag("--unconfirmed=ACTION", "resend or skip a mail for which a failed run got no answer"),
+    Flag("--imap-sent-folder=FOLDER", "Not supported; an empty one overrides sendemail.imapSentFolder"),
+    Flag("--[no-]use-imap-only", "Not supported; --no-use-imap-only overrides sendemail.useImapOnly"),
     Flag("--confirm=WHEN", "always, never, cc, compose or auto"),
     Flag("--dry-run", "Do everything but send"),
     Flag("--[no-]validate", "Run the sendemail-validate hook and check line lengths, which is the default"),
@@ -110,6 +117,14 @@ impl<'a> Settings<'a> {
 
     pub fn word(&self, name: &str) -> Option<String> {
         self.text(name).map(|text| text.to_str_lossy().into_owned())
+    }
+
+    /// With `~` expanded.
+    pub fn path(&self, name: &str) -> Option<PathBuf> {
+        match self.flag(name) {
+            Some(flag) => Some(expand_home(flag.text())),
+            None => self.config.path(&self.key(name)),
+        }
     }
 
     pub fn switch(&self, name: &str) -> Result<Option<bool>> {

@@ -1,16 +1,17 @@
 //! The shuttle. The subcommands that stand in for Git's are described in `drop_in`.
 
-use std::io;
+use std::io::{self, BufWriter, IsTerminal};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use git_ferry_core::convert::is_pipe;
 use git_ferry_core::date::Date;
-use git_ferry_core::{OpenOptions, Repository, Result, files, printable};
+use git_ferry_core::{Error, OpenOptions, Repository, Result, files, printable};
 use git_ferry_exporters::bundle::{LastShipment, Order, PeerStatus, Shipped, status};
 use git_ferry_importers::bundle::{Arrival, Change, Delivery, OnConflict, RefChange, receipt};
 use indicatif::HumanBytes;
 
-use crate::terminal::{Output, counted, say};
+use crate::terminal::{Output, counted, descriptor, say};
 
 const MOST_LISTED: usize = 20;
 
@@ -31,7 +32,7 @@ pub struct Send {
     /// Your name for the receiver
     #[arg(long, value_name = "NAME")]
     peer: String,
-    /// Where the files go
+    /// Where the files go; - is standard output, and the summary then goes to standard error
     #[arg(short = 'o', long = "output", value_name = "DIR")]
     folder: PathBuf,
     /// Cut the shipment into files of at most this size, such as 700M (K, M, G: powers of 1024; KB, MB, GB: of 1000)
@@ -52,6 +53,9 @@ pub struct Send {
     /// Send everything, whatever the ledger says
     #[arg(long)]
     whole: bool,
+    /// Send this private ref too, such as refs/stash; it may be a hierarchy or a glob [also: ferry.includeRefs]
+    #[arg(long, value_name = "REF")]
+    include: Vec<String>,
     #[command(flatten)]
     output: Output,
 }
@@ -73,7 +77,7 @@ pub struct Receive {
     /// Your name for a sender that is new here [default: origin]
     #[arg(long, value_name = "NAME")]
     peer: Option<String>,
-    /// The sender that --peer names has lost its ledger, and begins a new channel
+    /// The sender that --peer names has lost its ledger or was restored from a backup, and begins again
     #[arg(long, requires = "peer")]
     anew: bool,
     /// Where both sides have changed a ref, leave yours and put the sender's under refs/peers/
@@ -97,7 +101,7 @@ pub struct Receipt {
     /// The sender, if there are several
     #[arg(long, value_name = "NAME")]
     peer: Option<String>,
-    /// Write it to FILE
+    /// Write it to FILE; - is standard output
     #[arg(short = 'o', long = "output", value_name = "FILE")]
     file: Option<PathBuf>,
     #[command(flatten)]
@@ -154,9 +158,19 @@ impl Send {
         (order.peer, order.folder, order.receipt, order.is_whole) = (self.peer, self.folder, self.receipt, self.whole);
         (order.volume_size, order.parity_percent) = (self.volume_size, self.parity.unwrap_or(0));
         (order.is_armored, order.signing_key) = (self.armor, self.sign);
-        let shipped = order.send(open, &self.output.progress())?;
+        order.included_refs = self.include;
+        if !is_pipe(&order.folder) {
+            let shipped = order.send(open, &self.output.progress())?;
+            warn(&shipped.warnings);
+            return self.output.show(&shipped, || shipped_lines(&shipped), &mut io::stdout());
+        }
+
+        if !order.is_armored && io::stdout().is_terminal() {
+            return Err(Error::usage("a shipment is not for a terminal").with_hint("redirect it, or add --armor"));
+        }
+        let shipped = order.send_to(&mut BufWriter::new(descriptor(1)?), open, &self.output.progress())?;
         warn(&shipped.warnings);
-        self.output.show(&shipped, || shipped_lines(&shipped), &mut io::stdout())
+        self.output.show(&shipped, || shipped_lines(&shipped), &mut io::stderr())
     }
 }
 
@@ -172,9 +186,22 @@ fn shipped_lines(shipped: &Shipped) -> Vec<String> {
         counts.iter().filter(|(count, _)| *count > 0).map(|&(count, noun)| counted(count, noun)).collect();
     let cargo = if cargo.is_empty() { "nothing new".into() } else { cargo.join(", ") };
     let (whole, size) = (if shipped.is_whole { ", whole" } else { "" }, HumanBytes(shipped.bytes));
-    let first =
-        format!("Shipment {sequence} for {peer}{whole}: {cargo}; {size} in {}.", counted(files.len() as u64, "file"));
-    [first].into_iter().chain(listed(files.iter().map(printable).collect())).collect()
+    let place = match files.len() {
+        0 => "on standard output".into(),
+        count => format!("in {}", counted(count as u64, "file")),
+    };
+    let mut lines = vec![format!("Shipment {sequence} for {peer}{whole}: {cargo}; {size} {place}.")];
+    lines.extend(listed(files.iter().map(printable).collect()));
+    if !shipped.private_refs.is_empty() {
+        lines.push("Private refs stay at home; --include REF sends one:".into());
+        lines.extend(listed(shipped.private_refs.iter().map(|it| located(&it.name, &it.repository)).collect()));
+    }
+    lines
+}
+
+/// A ref's name, with its submodule if it is in one.
+fn located(name: &str, repository: &str) -> String {
+    if repository == "." { name.into() } else { format!("{name} in {}", printable(repository)) }
 }
 
 fn listed(lines: Vec<String>) -> impl Iterator<Item = String> {
@@ -223,8 +250,7 @@ fn arrival_lines(arrival: &Arrival) -> Vec<String> {
 fn change_line(RefChange { repository, name, change, old, new, .. }: &RefChange) -> String {
     let [old, new] =
         [old, new].map(|it| it.as_deref().map(|it| if it.contains('/') { it } else { it.get(..12).unwrap_or(it) }));
-    let (old, place) =
-        (old.unwrap_or_default(), if repository == "." { String::new() } else { format!(" in {repository}") });
+    let old = old.unwrap_or_default();
     let what = match (change, new) {
         (Change::Created, _) => "new".into(),
         (Change::Advanced, Some(new)) => format!("{old}..{new}"),
@@ -235,17 +261,18 @@ fn change_line(RefChange { repository, name, change, old, new, .. }: &RefChange)
         (_, Some(new)) => format!("kept, since it was changed here; the sender has {new}"),
         _ => "kept, since it was changed here; the sender has deleted it".into(),
     };
-    format!("{name}{}: {what}", printable(place))
+    format!("{}: {what}", located(name, repository))
 }
 
 impl Receipt {
     fn run(self, open: &OpenOptions) -> Result<()> {
         let repo = self.destination.map_or_else(|| Repository::discover(open), |path| Repository::open(&path, open))?;
         let receipt = receipt(&repo, self.peer.as_deref(), open)?;
-        self.file.iter().try_for_each(|file| files::replace(file, |out| writeln!(out, "{receipt}")))?;
+        let file = self.file.filter(|file| !is_pipe(file));
+        file.iter().try_for_each(|file| files::replace(file, |out| writeln!(out, "{receipt}")))?;
         let json = serde_json::json!({ "text": format!("{receipt}\n"), "sequence": receipt.last.as_ref().map_or(0, |it| it.1) });
         // The receipt is the result and no summary, so --quiet leaves it.
-        let output = Output { quiet: self.file.is_some(), ..self.output };
+        let output = Output { quiet: file.is_some(), ..self.output };
         output.show(&json, || vec![receipt.to_string()], &mut io::stdout())
     }
 }

@@ -64,3 +64,67 @@ fn a_receiver_with_allowed_signers_takes_nothing_else() {
         assert_mirrors(&far, &near);
     }
 }
+
+/// Holds each file of allowed signers against `ssh-keygen`, for a shipment signed with `signing_key`.
+fn assert_read_as_ssh_keygen_does(place: &Place, signing_key: &str, cases: &[(String, bool)]) {
+    let near = place.at("near").with("PATH", &std::env::var("PATH").unwrap());
+    let files = send(&near, "out", &format!("--whole --sign ../{signing_key}"));
+    let check = format!("-Y verify -f allowed -I ann@example.invalid -n git-ferry -s {}", files[1]);
+    for (text, is_allowed) in cases {
+        place.write("allowed", format!("{text}\n"));
+        let theirs = place.tool("ssh-keygen", &check, place.read(&files[0]));
+        assert_eq!(theirs.stdout.starts_with(b"Good"), *is_allowed, "ssh-keygen: {text}");
+        let ours = place.ferry(&format!("bundle receive --allowed-signers allowed {} far.git", files[0]));
+        assert_eq!(ours.stdout.contains_str("signed by ann@example.invalid"), *is_allowed, "{text}: {}", ours.stderr);
+    }
+}
+
+#[test]
+#[ignore = "needs ssh-keygen"]
+fn allowed_signers_are_read_as_ssh_keygen_reads_them() {
+    let place = Place::new();
+    sender(&place);
+    let line = key(&place, "ann", "ed25519").trim().to_owned();
+    let with = |options: &str| line.replacen(' ', &format!(" {options} "), 1);
+    let cases = [
+        (with("valid-before=\"20990101UTC\""), true),
+        (with("valid-before=\"20990231235960z\",Valid-After=\"202001011200\""), true),
+        (with("valid-before=\"99991231235959Z\""), true),
+        (with("valid-after=\"20990101utc\""), false),
+        (with("valid-before=\"20991301\""), false),
+        (with("namespaces=\"a\\\"b c,git-*\""), true),
+        (with("namespaces=\"git-[f]erry\""), false),
+        (with("namespaces=\"*,!git-ferry\""), false),
+        (with("namespaces=git-ferry"), false),
+        (with("namespaces=\"git\",namespaces=\"git-ferry\""), false),
+        (with("cert-authority"), false),
+        (with("unknown"), false),
+        (format!("!{line}"), false),
+        (format!("\t{line} with a \"comment"), true),
+        (format!("bob@example.invalid ssh-newer-type AAAA\nrubbish\n{}\n{line}", with("unknown")), true),
+        (format!("{}\n{line}", with("valid-before=\"20200101\"")), true),
+    ];
+    assert_read_as_ssh_keygen_does(&place, "ann", &cases);
+}
+
+#[test]
+#[ignore = "needs ssh-keygen"]
+fn an_authority_vouches_for_the_names_and_times_of_its_certificates() {
+    let certificates = [
+        ("-n bob@example.invalid,ann@example.invalid", true),
+        ("-n ann@example.invalid -V 20200101:20210101", false),
+        ("-n ann@example.invalid -h", false),
+        ("-n ann@elsewhere.invalid", false),
+    ];
+    for (options, is_allowed) in certificates {
+        let place = Place::new();
+        sender(&place);
+        let own = key(&place, "ann", "ed25519");
+        let authority = key(&place, "authority", "ed25519").replace("authority@example.invalid", "a*@example.invalid");
+        let other = key(&place, "other", "ed25519").replace("other@example.invalid", "* cert-authority");
+        place.tool("ssh-keygen", &format!("-q -s authority -I id {options} ann.pub"), "").ok();
+        let as_authority = authority.replacen(' ', " cert-authority ", 1);
+        let cases = [(as_authority, is_allowed), (authority, false), (other, false), (own, false)];
+        assert_read_as_ssh_keygen_does(&place, "ann-cert.pub", &cases);
+    }
+}

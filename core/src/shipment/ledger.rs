@@ -24,6 +24,9 @@ pub struct Peer {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Sending {
     pub channel: String,
+    /// The repository's name when the channel began, for the names of files. Older channels have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
     /// The highest number that any files have had. A run that fails uses one up.
     pub reserved: u64,
     /// The last shipment, and its time.
@@ -57,6 +60,12 @@ pub struct Receiving {
     pub channel: String,
     /// The last shipment taken, with its time and the SHA-256 of its manifest.
     pub last: Option<(u64, i64, ObjectId)>,
+    /// The latest time of any shipment taken. It is later than that of the last if the sender's clock was set back.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub latest: Option<i64>,
+    /// When a sender that was restored from a backup began again. All that it made before is old.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub restarted_at: Option<i64>,
     /// The channels that this peer used before. All their shipments are old.
     pub retired: Vec<String>,
     pub repositories: BTreeMap<String, Received>,
@@ -89,6 +98,12 @@ impl Receiving {
     pub fn sequence(&self) -> u64 {
         self.last.map_or(0, |(sequence, ..)| sequence)
     }
+
+    /// No shipment that was taken was made later.
+    pub fn latest_time(&self) -> i64 {
+        let last = self.last.map(|(_, created, _)| created);
+        last.max(self.latest).unwrap_or(0)
+    }
 }
 
 pub struct Ledger {
@@ -102,12 +117,9 @@ impl Ledger {
         let (folder, mut peers) = (repo.common_dir().join("ferry/peers"), BTreeMap::new());
         for path in files::list(&folder)?.into_iter().filter(|path| path.extension() == Some("json".as_ref())) {
             let text = files::read_if_present(&path)?.unwrap_or_default();
-            let json: serde_json::Value = serde_json::from_slice(&text).map_err(Error::foreign).at_path(&path)?;
-            if json["version"] != VERSION {
-                return Err(from_a_later_release("ledger")).at_path(&path);
-            }
             let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-            peers.insert(name, serde_json::from_value(json).map_err(Error::foreign).at_path(&path)?);
+            let peer = parse_peer(&text, &name).at_path(&path)?;
+            peers.insert(name, peer);
         }
         Ok(Self { folder, peers, _lock: None })
     }
@@ -127,6 +139,20 @@ impl Ledger {
             Ok(serde_json::to_writer_pretty(out, &self.peers.get(name))?)
         })
     }
+}
+
+fn parse_peer(text: &[u8], name: &str) -> Result<Peer> {
+    let damaged = |error: serde_json::Error| {
+        Error::foreign(error).at("this ledger is damaged").with_hint(format!(
+            "delete it and have the sender make a shipment with `git-ferry bundle send --whole`; if this side receives, \
+             take that with `--peer {name}`, and if it sends, the peer takes it with `--peer NAME --anew`"
+        ))
+    };
+    let json: serde_json::Value = serde_json::from_slice(text).map_err(damaged)?;
+    if json["version"].as_u64().is_some_and(|version| version != u64::from(VERSION)) {
+        return Err(from_a_later_release("ledger"));
+    }
+    serde_json::from_value(json).map_err(damaged)
 }
 
 /// Ref names are bytes, so JSON gets them as Git quotes paths.

@@ -1,6 +1,7 @@
 //! What both ends of an air gap must agree on. `docs/shipments.md` specifies it.
 
 pub mod armor;
+mod hidden_refs;
 mod ledger;
 mod manifest;
 mod receipt;
@@ -12,6 +13,7 @@ use std::fmt;
 
 use bstr::BString;
 
+pub use self::hidden_refs::{HiddenRefs, is_in_hierarchy};
 pub use self::ledger::{Ledger, Peer, Received, Receiving, Sending, Sent};
 pub use self::manifest::{Manifest, Part, Section};
 pub use self::receipt::Receipt;
@@ -26,7 +28,7 @@ pub const TOP: &str = ".";
 /// Holds what peers sent that has no other place. It is never sent on.
 pub const PEER_REFS: &str = "refs/peers/";
 const CHANNEL_DIGITS: usize = 12;
-const LONGEST_PEER_NAME: usize = 40;
+pub const LONGEST_PEER_NAME: usize = 40;
 
 /// By name, with `HEAD`.
 pub type RefMap = BTreeMap<BString, Target>;
@@ -43,7 +45,7 @@ pub struct Label {
     /// Random, and the same for all shipments from one repository to one peer.
     pub channel: String,
     pub sequence: u64,
-    /// What the sender calls the receiver.
+    /// For people: what the sender calls the receiver, and then the name of the repository. It decides nothing.
     pub peer: String,
 }
 

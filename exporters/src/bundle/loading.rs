@@ -12,18 +12,20 @@ use git_ferry_core::object::{Kind, Objects};
 use git_ferry_core::progress::{Progress, Unit};
 use git_ferry_core::refs::Target;
 use git_ferry_core::revision::{History, Step};
-use git_ferry_core::shipment::{Label, PEER_REFS, Part, Received, Receiving, RefMap, Section, Sending, Sent, TOP};
+use git_ferry_core::shipment::{Label, Part, Received, Receiving, RefMap, Section, Sending, Sent, TOP};
 use git_ferry_core::store::Store;
-use git_ferry_core::{AtPath, Error, HashKind, ObjectId, Repository, Result, lfs, printable};
+use git_ferry_core::{AtPath, Error, HashKind, ObjectId, Repository, Result, lfs, printable, printable_path};
 
 use super::draft::{Draft, commits_between};
-use super::send::Shipped;
+use super::private_refs::{ChosenRefs, choose_refs};
+use super::send::{Order, PrivateRef, Shipped};
 use super::volumes::file_header;
 
 /// For a commit that the superproject names, and no ref of the submodule reaches.
 const PINNED: &str = "refs/ferry/pinned/";
 
 pub struct Loading<'a> {
+    pub order: &'a Order,
     pub label: &'a Label,
     pub folder: &'a Path,
     pub sending: &'a mut Sending,
@@ -32,22 +34,13 @@ pub struct Loading<'a> {
     pub progress: &'a dyn Progress,
 }
 
-/// All refs and `HEAD`, but for what came from peers. `source` is the peer's name if it sends too.
-pub fn refs_to_send(repo: &Repository, source: Option<&str>) -> Result<RefMap> {
-    let tracking = source.map(|peer| format!("refs/remotes/{peer}/"));
-    let mut refs: RefMap = repo.refs().all()?.into_iter().collect();
-    refs.retain(|name, _| {
-        !tracking.as_deref().into_iter().chain([PEER_REFS]).any(|it| name.starts_with(it.as_bytes()))
-    });
-    refs.extend(repo.refs().read(b"HEAD")?.map(|head| ("HEAD".into(), head)));
-    Ok(refs)
-}
-
 /// The refs that are as the peer last set them. One that is not has become ours, until the peer changes it again.
-fn echoes(received: &mut Received, refs: &RefMap, has_work_tree: bool) -> BTreeSet<BString> {
+///
+/// A private ref counts too. The peer would otherwise take its absence as a deletion of its own ref.
+fn echoes(received: &mut Received, refs: &ChosenRefs, has_work_tree: bool) -> BTreeSet<BString> {
     let Received { inherited, refs: theirs, .. } = received;
     inherited.retain(|name, value| {
-        let own = refs.get(name);
+        let own = refs.sent.get(name).or_else(|| refs.private.get(name));
         // Beside a work tree, what is checked out is no statement about the peer's branches.
         let is_checkout =
             || name == "HEAD" || name.starts_with(b"refs/heads/") && (own.is_none() || own == theirs.get(name));
@@ -76,9 +69,9 @@ impl Loading<'_> {
         self.shipped.submodules = sections[1..].iter().filter(|section| section.bundle.is_some()).count() as u64;
         if let Some(commit) = self.sending.owed_commits.first() {
             self.shipped.warnings.push(format!(
-                "commits of submodules that are not here to be sent: {}, such as {commit}; \
-                 after `git submodule update --init --recursive` the next shipment has those that it finds",
-                self.sending.owed_commits.len()
+                "commits of submodules that are not here to be sent: {}, such as {commit}; {}",
+                self.sending.owed_commits.len(),
+                how_to_get_submodules(repo)
             ));
         }
         Ok(sections)
@@ -86,12 +79,15 @@ impl Loading<'_> {
 
     fn section(&mut self, path: &str, repo: &Repository, stem: String) -> Result<Section> {
         let (history, mut sent) = (History::stored(repo)?, self.sending.repositories.remove(path).unwrap_or_default());
-        let mut refs = refs_to_send(repo, self.receiving.as_ref().map(|_| &self.label.peer[..]))?;
+        let source = self.receiving.as_ref().map(|_| &self.order.peer[..]);
+        let mut chosen = choose_refs(repo, source, &self.order.included_refs)?;
+        self.note_private(path, &chosen.private, &sent.refs);
         if path != TOP {
-            self.pin(&history, &mut sent, &mut refs)?;
+            self.pin(&history, &mut sent, &mut chosen.sent)?;
         }
         let mut received = self.receiving.as_mut().and_then(|it| it.repositories.get_mut(path));
-        let echoes = received.as_mut().map(|it| echoes(it, &refs, repo.work_tree().is_some())).unwrap_or_default();
+        let echoes = received.as_mut().map(|it| echoes(it, &chosen, repo.work_tree().is_some())).unwrap_or_default();
+        let refs = chosen.sent;
         let theirs = received.iter().flat_map(|it| &it.tips);
         let had = present(repo.store(), sent.tips.keys().chain(theirs))?;
         let (draft, commits) = Draft::beyond(&history, super::listed(&refs), &had, self.progress)?;
@@ -118,6 +114,21 @@ impl Loading<'_> {
         let tips = refs.values().filter_map(Target::object).map(since).collect();
         self.sending.repositories.insert(path.into(), Sent { refs: refs.clone(), tips, ..sent });
         Ok(Section { path: path.into(), hash: repo.hash(), bundle, lfs, refs, deleted, echoes })
+    }
+
+    fn note_private(&mut self, path: &str, private: &RefMap, last_sent: &RefMap) {
+        let listed = private.keys().map(|name| PrivateRef { repository: path.into(), name: printable(name) });
+        self.shipped.private_refs.extend(listed);
+
+        let withdrawn: Vec<&BString> = private.keys().filter(|name| last_sent.contains_key(*name)).collect();
+        let Some(first) = withdrawn.first() else { return };
+        let others = if withdrawn.len() > 1 { format!(" and {} more", withdrawn.len() - 1) } else { String::new() };
+        let place = if path == TOP { String::new() } else { format!(" in {}", printable(path)) };
+        self.shipped.warnings.push(format!(
+            "{}{others}{place} went with an earlier shipment, and will now stay at home; \
+             the peer keeps its copy until it receives with --prune, and the objects until `git gc` drops them",
+            printable(first)
+        ));
     }
 
     /// Gives refs to the commits that trees name and that would otherwise stay behind.
@@ -156,12 +167,29 @@ impl Loading<'_> {
         }
         self.shipped.lfs_objects += here.len() as u64;
         self.shipped.warnings.extend(absent.first().map(|id| {
-            let advice = "after `git lfs fetch --all` the next shipment has them";
+            let advice = format!("after `git -C {} lfs fetch --all` the next shipment has them", folder_for_git(repo));
             format!("LFS objects that are not here to be sent: {}, such as {id}; {advice}", absent.len())
         }));
         let write = || self.part(format!("{stem}.lfs.tar"), |out| write_lfs(repo, &here, out, self.progress));
         (!here.is_empty()).then(write).transpose()
     }
+}
+
+/// `git submodule` needs a work tree. Without one, a mirror in the place where Git would keep the submodule does as well.
+fn how_to_get_submodules(repo: &Repository) -> String {
+    if repo.work_tree().is_some() {
+        return "after `git submodule update --init --recursive` the next shipment has those that it finds".into();
+    }
+    format!(
+        "for each submodule in `git -C {0} show HEAD:.gitmodules`, run `git -C {0} clone --mirror URL modules/NAME`, \
+         or `git fetch` in that mirror; the next shipment then has those that it finds",
+        folder_for_git(repo)
+    )
+}
+
+/// What to give `git -C`, as one word for the shell. It may be a submodule, or not the user's current folder.
+fn folder_for_git(repo: &Repository) -> String {
+    shell_words::quote(&printable_path(repo.work_tree().unwrap_or(repo.git_dir()))).into_owned()
 }
 
 fn write_lfs(repo: &Repository, ids: &[ObjectId], out: &mut dyn Write, progress: &dyn Progress) -> Result<()> {
@@ -173,7 +201,8 @@ fn write_lfs(repo: &Repository, ids: &[ObjectId], out: &mut dyn Write, progress:
         out.write_all(file_header(&Path::new("lfs").join(lfs::relative_path(id)), size)?.as_bytes())?;
         let mut content = Hashing::new(&mut *out, HashKind::Sha256);
         if std::io::copy(&mut file.take(size), &mut content)? != size || content.finish().0 != id {
-            return Err(Error::invalid("this LFS object is damaged").with_hint("run `git lfs fsck`")).at_path(&path);
+            let hint = format!("delete it, and run `git -C {} lfs fetch --all`", folder_for_git(repo));
+            return Err(Error::invalid("this LFS object is damaged").with_hint(hint)).at_path(&path);
         }
         out.write_all(&[0; 512][..(size.next_multiple_of(512) - size) as usize])?;
         progress.advance(1);

@@ -4,6 +4,7 @@ mod converter;
 mod create;
 mod draft;
 mod loading;
+mod private_refs;
 mod send;
 mod sign;
 mod status;
@@ -16,7 +17,7 @@ use git_ferry_core::refs::Target;
 use git_ferry_core::shipment::{RefMap, resolve};
 
 pub(crate) use self::converter::Bundle;
-pub use self::send::{Order, Shipped};
+pub use self::send::{Order, PrivateRef, Shipped};
 pub use self::status::{LastShipment, PeerStatus, status};
 
 /// The subcommands of `bundle` that stand in for Git's.

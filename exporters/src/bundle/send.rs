@@ -1,13 +1,16 @@
 //! `bundle send`: a shipment with what a peer lacks.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use git_ferry_core::date::Date;
 use git_ferry_core::leftovers::ScratchFolder;
 use git_ferry_core::progress::Progress;
-use git_ferry_core::shipment::{Label, Ledger, Manifest, Peer, Receipt, Sending, check_peer_name, submodules};
-use git_ferry_core::{AtPath, Error, OpenOptions, Repository, Result, files};
+use git_ferry_core::shipment::{
+    LONGEST_PEER_NAME, Label, Ledger, Manifest, Peer, Receipt, Sending, check_peer_name, submodules,
+};
+use git_ferry_core::{AtPath, Error, OpenOptions, Repository, Result, files, printable_path};
 use serde::Serialize;
 
 use super::loading::Loading;
@@ -29,6 +32,8 @@ pub struct Order {
     pub parity_percent: u8,
     pub is_armored: bool,
     pub signing_key: Option<PathBuf>,
+    /// Private refs, such as the stash, that are to go too: their names, hierarchies or globs.
+    pub included_refs: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -46,41 +51,83 @@ pub struct Shipped {
     pub lfs_objects: u64,
     pub submodules: u64,
     pub bytes: u64,
+    /// None if it went to a stream.
     pub files: Vec<String>,
+    pub private_refs: Vec<PrivateRef>,
     pub warnings: Vec<String>,
+}
+
+/// A ref that stayed at home.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct PrivateRef {
+    /// `.`, or a submodule's path from the Git directory.
+    pub repository: String,
+    pub name: String,
+}
+
+/// Where a shipment goes.
+enum Medium<'a> {
+    /// That of the order.
+    Folder,
+    Stream(&'a mut dyn Write),
 }
 
 impl Order {
     /// Writes the shipment, and then records it.
     pub fn send(&self, open: &OpenOptions, progress: &dyn Progress) -> Result<Shipped> {
         let was_there = self.folder.exists();
-        self.write(open, progress).inspect_err(|_| drop((!was_there).then(|| fs::remove_dir(&self.folder))))
+        let outcome = self.write(Medium::Folder, open, progress);
+        if outcome.is_err() && !was_there {
+            let _ = fs::remove_dir(&self.folder);
+        }
+        outcome
     }
 
-    fn write(&self, open: &OpenOptions, progress: &dyn Progress) -> Result<Shipped> {
+    /// As [`Self::send`], but to `out` and not to the folder: one volume, or armored ones one after another.
+    pub fn send_to(&self, out: &mut dyn Write, open: &OpenOptions, progress: &dyn Progress) -> Result<Shipped> {
+        if !self.is_armored && (self.volume_size.is_some() || self.parity_percent > 0) {
+            return Err(Error::usage("--volume-size and --parity make several files, which one stream cannot hold")
+                .with_hint("add --armor, or give -o a folder"));
+        }
+        self.write(Medium::Stream(out), open, progress)
+    }
+
+    fn write(&self, medium: Medium<'_>, open: &OpenOptions, progress: &dyn Progress) -> Result<Shipped> {
         check_peer_name(&self.peer)?;
         let repo = Repository::discover(open)?;
         let key = self.signing_key.as_ref().map(|path| SigningKey::open(path, repo.config())).transpose()?;
         let mut ledger = Ledger::locked(&repo)?;
         git_ferry_core::leftovers::sweep_repository(&repo);
         let mut peer = ledger.peer(&self.peer).clone();
-        let mut sending = peer.sending.take().map_or_else(Sending::new, Ok)?;
+        let mut sending = match peer.sending.take() {
+            Some(sending) => sending,
+            None => Sending { name: repository_name(&repo), ..Sending::new()? },
+        };
         if let Some(receipt) = self.receipt(&sending)? {
             correct(&mut sending, &mut peer, &receipt);
         }
+        let stage = match medium {
+            Medium::Folder => {
+                fs::create_dir_all(&self.folder).at_path(&self.folder)?;
+                self.skip_numbers_in_folder(&mut sending)?;
+                ScratchFolder::new(&self.folder)?
+            }
+            Medium::Stream(_) => ScratchFolder::new(repo.common_dir())?,
+        };
         sending.reserved += 1;
-        let label = Label { channel: sending.channel.clone(), sequence: sending.reserved, peer: self.peer.clone() };
+        let label = self.label(&sending);
 
-        fs::create_dir_all(&self.folder).at_path(&self.folder)?;
         let cut = Cut { largest: self.volume_size, percent: self.parity_percent.into(), is_armored: self.is_armored };
-        let stage = ScratchFolder::new(&self.folder)?;
+        let has_volumes = !cut.is_plain() || matches!(medium, Medium::Stream(_));
         // What is yet to be cut would take room on the medium.
-        let aside = (!cut.is_plain()).then(|| ScratchFolder::new(repo.common_dir())).transpose()?;
+        let aside = if has_volumes { Some(ScratchFolder::new(repo.common_dir())?) } else { None };
         let folder = aside.as_ref().unwrap_or(&stage).path();
 
         let shipped = Shipped { is_whole: sending.chain.is_empty(), ..Shipped::default() };
         let (needs, receiving) = (sending.chain.clone(), peer.receiving.as_mut());
-        let mut loading = Loading { label: &label, folder, sending: &mut sending, receiving, shipped, progress };
+        let mut loading =
+            Loading { order: self, label: &label, folder, sending: &mut sending, receiving, shipped, progress };
         let sections = loading.all(&repo, &submodules::of(&repo, open)?)?;
         let shipped = loading.shipped;
         let taken = ledger.peers.values().filter_map(|peer| peer.receiving.as_ref());
@@ -93,15 +140,49 @@ impl Order {
 
         // Files must never share a number with others, even if this run is killed.
         let earlier = ledger.peer(&self.peer).sending.get_or_insert_with(Sending::default);
-        (earlier.channel, earlier.reserved) = (sending.channel.clone(), sending.reserved);
+        earlier.channel = sending.channel.clone();
+        earlier.name = sending.name.clone();
+        earlier.reserved = sending.reserved;
         ledger.save(&self.peer)?;
-        let shipped = self.hand_over(stage, &names, shipped)?;
+        let shipped = match medium {
+            Medium::Folder => self.hand_over(stage, &names, shipped)?,
+            Medium::Stream(out) => Shipped { bytes: copy_to_stream(stage.path(), &names, out)?, ..shipped },
+        };
         sending.last = Some((manifest.label.sequence, manifest.created));
         sending.chain.push(manifest.label.sequence);
         peer.sending = Some(sending);
         *ledger.peer(&self.peer) = peer;
         ledger.save(&self.peer)?;
         Ok(Shipped { peer: self.peer.clone(), sequence: manifest.label.sequence, ..shipped })
+    }
+
+    fn label(&self, sending: &Sending) -> Label {
+        let mut peer = self.peer.clone();
+        if let Some(name) = &sending.name {
+            let both: String = format!("{peer}-{name}").chars().take(LONGEST_PEER_NAME).collect();
+            if check_peer_name(&both).is_ok() {
+                peer = both;
+            }
+        }
+        Label { channel: sending.channel.clone(), sequence: sending.reserved, peer }
+    }
+
+    /// Shipments of ours that the ledger does not know show that it was restored from a backup.
+    fn skip_numbers_in_folder(&self, sending: &mut Sending) -> Result<()> {
+        let paths = files::list(&self.folder)?;
+        let labels = paths.iter().filter_map(|path| Label::parse(path.file_name()?.to_str()?));
+        let Some(highest) = labels.filter(|label| label.channel == sending.channel).max() else { return Ok(()) };
+        // No channel comes near this limit, and a receipt could not name a higher number.
+        if highest.sequence <= sending.reserved || highest.sequence >= u32::MAX.into() {
+            return Ok(());
+        }
+        if self.is_whole || self.receipt.is_some() {
+            sending.reserved = highest.sequence;
+            return Ok(());
+        }
+        let folder = printable_path(&self.folder);
+        Err(Error::refused(format!("{folder} holds {highest}, but this repository's ledger ends before it"))
+            .with_hint("if it was restored from a backup, bring it up to date, then send with --whole or --receipt"))
     }
 
     /// A whole shipment answers the receipt of a peer that has nothing.
@@ -132,6 +213,28 @@ impl Order {
         shipped.files.reverse();
         Ok(shipped)
     }
+}
+
+/// Returns the number of bytes.
+fn copy_to_stream(folder: &Path, names: &[String], out: &mut dyn Write) -> Result<u64> {
+    let mut bytes: u64 = 0;
+    for name in names {
+        let path = folder.join(name);
+        bytes += io::copy(&mut File::open(&path).at_path(&path)?, out)?;
+    }
+    out.flush()?;
+    Ok(bytes)
+}
+
+/// The name of the repository's folder, in the letters that a label allows. It tells the shipments on one medium apart.
+fn repository_name(repo: &Repository) -> Option<String> {
+    let git_dir = repo.common_dir().canonicalize().ok()?;
+    let folder = if git_dir.ends_with(".git") { git_dir.parent()? } else { &git_dir };
+    let name = folder.file_name()?.to_string_lossy();
+    let name = name.strip_suffix(".git").unwrap_or(&name);
+    let words: Vec<&str> =
+        name.split(|letter: char| !letter.is_ascii_alphanumeric()).filter(|it| !it.is_empty()).collect();
+    if words.is_empty() { None } else { Some(words.join("-")) }
 }
 
 /// Forgets all that the receipt does not bear out.

@@ -7,7 +7,8 @@ use git_ferry_core::{Repository, Result};
 use serde::Serialize;
 
 use super::draft::commits_between;
-use super::loading::{changes_between, present, refs_to_send};
+use super::loading::{changes_between, present};
+use super::private_refs::choose_refs;
 
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -36,7 +37,7 @@ pub fn status(repo: &Repository) -> Result<Vec<PeerStatus>> {
     for (name, peer) in Ledger::read(repo)?.peers {
         let Sending { channel, last, confirmed, mut repositories, .. } = peer.sending.unwrap_or_default();
         let (sent, receiving) = (repositories.remove(TOP).unwrap_or_default(), peer.receiving.as_ref());
-        let refs = refs_to_send(repo, receiving.map(|_| &name[..]))?;
+        let refs = choose_refs(repo, receiving.map(|_| &name[..]), &[])?.sent;
         let theirs = receiving.and_then(|it| it.repositories.get(TOP)).into_iter().flat_map(|it| &it.tips);
         let had = present(repo.store(), sent.tips.keys().chain(theirs))?;
         all.push(PeerStatus {

@@ -11,7 +11,8 @@ pub(crate) const ENTRIES: &[Entry] = &[
     (
         "shipment/signers",
         |text| with_file(text, Signers::read).ok().map(drop),
-        b"\"a@example.invalid\" namespaces=\"git-*,!b\",valid-after=20200101Z,valid-before=209901011200 ssh-ed25519 \
+        b"\"a@example.invalid\" namespaces=\"git-*,!b\",valid-after=\"20200101Z\",valid-before=\"209901011200\" \
+          ssh-ed25519 \
           AAAAC3NzaC1lZDI1NTE5AAAAIFhmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZm\n",
     ),
 ];

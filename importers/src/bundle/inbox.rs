@@ -116,6 +116,14 @@ impl Inbox {
         error.hint().into_iter().fold(explained, Error::with_hint)
     }
 
+    /// A pattern for the shell that names the files on the channel of `label`, unless they were renamed.
+    pub fn pattern_for(&self, label: &Label) -> Option<String> {
+        let mut paths = self.files.iter().map(|(_, path)| path);
+        let file = paths.find(|path| label_of(path).as_ref() == Some(label))?;
+        let start = file.with_file_name(format!("{}-{}-", label.peer, label.channel));
+        Some(format!("{}*", shell_words::quote(&printable_path(&start))))
+    }
+
     fn found(&mut self, label: &Label) -> &mut Found {
         self.shipments.entry(label.clone()).or_default()
     }

@@ -8,11 +8,13 @@ pub(crate) mod fuzz;
 mod inbox;
 mod opened;
 mod plumbing;
+mod policy;
 mod receipt;
 mod receive;
 mod refs;
 mod sender;
 mod signers;
+mod timeline;
 mod unloading;
 mod volumes;
 

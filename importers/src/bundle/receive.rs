@@ -2,19 +2,22 @@
 
 use std::path::{Path, PathBuf};
 
+use git_ferry_core::convert::is_pipe;
 use git_ferry_core::leftovers::ScratchFolder;
 use git_ferry_core::progress::Progress;
 use git_ferry_core::refs::Target;
 use git_ferry_core::shipment::{Label, Ledger, Peer, Received, Receiving, Section, check_peer_name};
-use git_ferry_core::{Config, Error, ErrorKind, OpenOptions, Repository, Result, printable};
+use git_ferry_core::{Config, Error, ErrorKind, OpenOptions, Repository, Result, expand_home, printable};
 use serde::Serialize;
 
 use super::destination::{self, Created};
 use super::inbox::Inbox;
 use super::opened::{Opened, Opener};
-use super::refs::{OnConflict, Planner, RefChange, RefPlan};
+use super::policy::{self, Push};
+use super::refs::{Change, OnConflict, Planner, RefChange, RefPlan};
 use super::sender::{self, Peers, Run, advise};
 use super::signers::Signers;
+use super::timeline::Timeline;
 use super::unloading::Unloading;
 
 /// Shipments, and how they are to be taken.
@@ -28,7 +31,7 @@ pub struct Delivery {
     pub is_bare: bool,
     /// What to call the sender.
     pub peer: Option<String>,
-    /// That sender has a new channel, having lost its ledger.
+    /// That sender has lost its ledger and has a new channel, or was restored from a backup and may move refs back.
     pub is_anew: bool,
     pub prunes: bool,
     pub on_conflict: OnConflict,
@@ -56,18 +59,22 @@ pub struct Arrival {
 impl Delivery {
     pub fn receive(&self, open: &OpenOptions, progress: &dyn Progress) -> Result<Vec<Arrival>> {
         self.peer.as_deref().map(check_peer_name).transpose()?;
+        if is_pipe(&self.destination) {
+            return Err(Error::usage("a repository cannot be on standard output")
+                .with_hint("the last argument is the repository that receives; put - before it"));
+        }
         let mut existing = destination::existing(&self.destination, open)?;
+        let config: Config = match &existing {
+            Some(repo) => repo.config().clone(),
+            None => Config::of_user(open)?,
+        };
+        let given_settings = open.config.len();
+        let open = &policy::with_receive_fsck(open, &config)?;
+        if open.config.len() > given_settings {
+            existing = destination::existing(&self.destination, open)?;
+        }
         let mut ledger = existing.as_ref().map(Ledger::locked).transpose()?;
-        let configured = existing.as_ref().map_or_else(
-            || Config::of_user(open).map(|config| config.path("ferry.allowedSigners")),
-            |repo| {
-                Ok(repo
-                    .config()
-                    .path("ferry.allowedSigners")
-                    .map(|path| repo.work_tree().unwrap_or(repo.git_dir()).join(path)))
-            },
-        );
-        let signers = self.allowed_signers.clone().or(configured?).map(|path| Signers::read(&path)).transpose()?;
+        let signers = self.signers(&config, existing.as_ref())?;
         let nearest = || self.destination.ancestors().find(|path| path.is_dir()).unwrap_or(Path::new("."));
         let scratch = ScratchFolder::new(existing.as_ref().map_or_else(nearest, Repository::git_dir))?;
         let inbox = Inbox::gather(&self.inputs, scratch.path())?;
@@ -76,13 +83,17 @@ impl Delivery {
         let no_peers = Peers::new();
         let (labels, mut notes) = sender::newest(&inbox, ledger.as_ref().map_or(&no_peers, |it| &it.peers), self)?;
         notes.extend(inbox.strays.iter().map(|stray| format!("passing over {stray}")));
+        notes.extend(signers.iter().flat_map(|signers| signers.unreadable.clone()));
         let mut arrivals = Vec::new();
         for label in labels {
             let peers = ledger.as_ref().map_or(&no_peers, |it| &it.peers);
-            let run = match self.run_to(&label, peers, existing.is_some(), &opener).map_err(|it| inbox.explain(it))? {
-                Ok(run) => run,
-                Err(nothing_new) => {
-                    arrivals.push(nothing_new);
+            let run = match self.examine(&label, peers, existing.is_some(), &opener).map_err(|it| inbox.explain(it))? {
+                Verdict::Take { run, warnings } => {
+                    notes.extend(warnings);
+                    run
+                }
+                Verdict::NothingNew(arrival) => {
+                    arrivals.push(arrival);
                     continue;
                 }
             };
@@ -100,47 +111,89 @@ impl Delivery {
         Ok(arrivals)
     }
 
-    /// The shipments to take, or else what to say of one that is old.
-    fn run_to(&self, label: &Label, peers: &Peers, exists: bool, opener: &Opener<'_>) -> Result<Result<Run, Arrival>> {
-        let owner = sender::owner(peers, &label.channel);
+    /// `None` if shipments need no signature.
+    fn signers(&self, config: &Config, repo: Option<&Repository>) -> Result<Option<Signers>> {
+        if let Some(path) = &self.allowed_signers {
+            return Signers::read(path).map(Some);
+        }
+        // Even `:(optional)` must not turn the check off because the file is not found.
+        let Some(value) = config.string("ferry.allowedSigners") else { return Ok(None) };
+        let path = expand_home(value.strip_prefix(b":(optional)").unwrap_or(&value));
+        let folder = repo.map_or(Path::new(""), |repo| repo.work_tree().unwrap_or(repo.git_dir()));
+        Signers::read(&folder.join(path)).map(Some)
+    }
+
+    /// Decides what to do about the channel whose highest given number is that of `highest`.
+    fn examine(&self, highest: &Label, peers: &Peers, exists: bool, opener: &Opener<'_>) -> Result<Verdict> {
+        let owner = sender::owner(peers, &highest.channel);
         let owner = owner.filter(|&(_, is_retired)| !(is_retired && self.is_anew));
         let receiving = owner.and_then(|(name, _)| peers[name].receiving.as_ref());
-        let taken = receiving.map_or(0, Receiving::sequence);
-        let old = || Arrival {
-            peer: owner.map(|(name, _)| name.clone()).unwrap_or_default(),
-            sequence: taken,
-            ..Arrival::default()
+        let nothing_new = |warnings: Vec<String>| {
+            Ok(Verdict::NothingNew(Arrival {
+                peer: owner.map(|(name, _)| name.clone()).unwrap_or_default(),
+                sequence: receiving.map_or(0, Receiving::sequence),
+                warnings,
+                ..Arrival::default()
+            }))
         };
-        let gone_back = |what: String| {
-            Error::refused(format!("{label} {what}"))
-                .with_hint("the sender's ledger has gone back in time; a receipt puts it right")
+        let too_old = || nothing_new(vec![format!("{highest} is older than what is here, and is passed over")]);
+        if owner.is_some_and(|(_, is_retired)| is_retired) {
+            return too_old();
+        }
+
+        let timeline = match receiving {
+            Some(receiving) => Timeline::of(highest, receiving, opener)?,
+            None => Timeline::default(),
         };
-        let is_retired = owner.is_some_and(|(_, is_retired)| is_retired);
-        if let Some((_, created, _)) =
-            receiving.and_then(|it| it.last).filter(|_| label.sequence < taken && !is_retired)
-            && opener.open(label).is_ok_and(|it| it.manifest.created > created)
+        let taken = timeline.taken;
+        let Some(label) = timeline.newest(highest, opener) else { return too_old() };
+        if let Some(reissued) = &timeline.reissued
+            && label.sequence <= taken
         {
-            return Err(gone_back(format!("was made after the shipment {taken} that has arrived already")));
+            return Err(gone_back(format!("{reissued} was made after the shipment {taken} that has arrived already")));
         }
-        if label.sequence < taken || is_retired {
-            return Ok(Err(Arrival {
-                warnings: vec![format!("{label} is older than what is here, and is passed over")],
-                ..old()
-            }));
+        if label.sequence < taken {
+            return too_old();
         }
+
         let newest = match opener.open(label) {
             Err(error) if error.kind() == ErrorKind::Refused => return Err(error),
-            Err(_) if label.sequence == taken => return Ok(Err(old())),
+            Err(_) if label.sequence == taken => return nothing_new(Vec::new()),
             opened => opened.map_err(advise)?,
         };
-        if receiving
-            .and_then(|it| it.last)
-            .is_some_and(|(sequence, _, checksum)| sequence == label.sequence && checksum != newest.checksum)
-        {
-            return Err(gone_back(format!("is not the shipment {taken} that has arrived already")));
+        let last_checksum = receiving.and_then(|it| it.last).map(|(_, _, checksum)| checksum);
+        if label.sequence == taken && last_checksum != Some(newest.checksum) {
+            return Err(gone_back(format!("{label} is not the shipment {taken} that has arrived already")));
         }
-        Run::to(newest, taken, exists && taken == 0, opener).map(Ok)
+        let run = Run::to(newest, &timeline, exists && taken == 0, opener)?;
+        let passed_over = timeline.abandoned.iter().filter(|abandoned| abandoned.sequence > label.sequence);
+        let warnings = passed_over.map(|it| format!("{it} is from before the sender was restored, and is passed over"));
+        Ok(Verdict::Take { run, warnings: warnings.collect() })
     }
+}
+
+enum Verdict {
+    Take { run: Run, warnings: Vec<String> },
+    NothingNew(Arrival),
+}
+
+fn gone_back(message: String) -> Error {
+    Error::refused(message).with_hint(
+        "the sender's ledger has gone back in time; `git-ferry bundle send --whole` there puts it right, \
+         and so does a receipt",
+    )
+}
+
+/// A backup may lack the newest work, of which this repository then has the only copy.
+fn check_restart_loses_nothing(plan: &RefPlan, label: &Label, peer: &str) -> Result<()> {
+    let loses = |change: &&RefChange| matches!(change.change, Change::Rewritten | Change::Deleted);
+    let names: Vec<&str> = plan.changes.iter().filter(loses).map(|change| &change.name[..]).collect();
+    if names.is_empty() {
+        return Ok(());
+    }
+    let message =
+        format!("{label} is from a sender that was restored, and would rewrite or delete {}", names.join(", "));
+    Err(Error::refused(message).with_hint(format!("nothing was changed; if that is right, add --peer {peer} --anew")))
 }
 
 /// One run of shipments going into the repository and its submodules.
@@ -162,7 +215,7 @@ impl Taking<'_> {
         let receiving =
             peer.receiving.get_or_insert_with(|| Receiving { channel: label.channel.clone(), ..Receiving::default() });
         sender::adopt(receiving, manifest, &name, self.delivery.is_anew)?;
-        let taken = receiving.sequence();
+        let taken = self.run.restart.map_or(receiving.sequence(), |restart| restart.sequence - 1);
         let new: Vec<&Opened> = self.run.shipments.iter().filter(|it| it.manifest.label.sequence > taken).collect();
         let mut arrival = self.arrival(&name, &new);
 
@@ -174,7 +227,21 @@ impl Taking<'_> {
                 |error: Error| if shares.is_empty() { error } else { error.at(printable(&section.path)) };
             let unloading = self.unload(repo, section, &new).map_err(at_submodule)?;
             let plan = self.plan(&unloading, section, &name, peer).map_err(at_submodule)?;
+            if self.run.restart.is_some() && !self.delivery.is_anew {
+                check_restart_loses_nothing(&plan, label, &name).map_err(at_submodule)?;
+            }
             shares.push((section, unloading, plan));
+        }
+        // Hooks act on what they hear, so they hear only of a shipment that has passed all other checks.
+        let mut pushes: Vec<Push<'_>> = Vec::new();
+        for (section, unloading, plan) in &shares {
+            let push = Push::new(unloading.repo, section, &plan.updates)?;
+            match push.check(&unloading.quarantine) {
+                Ok(warnings) => arrival.warnings.extend(warnings),
+                Err(error) if pushes.is_empty() => return Err(error),
+                Err(error) => return Err(error.at(printable(&section.path))),
+            }
+            pushes.push(push);
         }
 
         created.keep();
@@ -200,7 +267,17 @@ impl Taking<'_> {
             };
         }
         let peer = ledger.peer(&name);
-        peer.receiving.iter_mut().for_each(|it| it.last = Some((label.sequence, manifest.created, *checksum)));
+        if let Some(receiving) = &mut peer.receiving {
+            let times = new.iter().map(|shipment| shipment.manifest.created);
+            receiving.latest = Some(times.fold(receiving.latest_time(), i64::max));
+            receiving.last = Some((label.sequence, manifest.created, *checksum));
+            if let Some(restart) = self.run.restart {
+                receiving.restarted_at = Some(restart.created);
+                arrival
+                    .warnings
+                    .push(format!("{name} was restored, and begins again at shipment {}", restart.sequence));
+            }
+        }
         if let Some(sending) = &mut peer.sending {
             let confirmed = manifest.confirms.iter().filter(|(channel, _)| *channel == sending.channel).map(|it| it.1);
             sending.confirmed = confirmed.fold(sending.confirmed, u64::max);
@@ -210,6 +287,7 @@ impl Taking<'_> {
             arrival.warnings.extend(destination::set_up(repo, self.repo.work_tree().is_none(), &name, &section.refs)?);
             arrival.refs.extend(plan.changes);
         }
+        arrival.warnings.extend(pushes.iter().rev().flat_map(Push::announce));
         Ok(arrival)
     }
 
@@ -241,6 +319,7 @@ impl Taking<'_> {
         }
         for shipment in shipments {
             for section in shipment.manifest.sections.iter().filter(|section| section.path == newest.path) {
+                policy::check_size(repo.config(), section)?;
                 has_all = has_all
                     && match unloading.take(shipment, section, self.progress) {
                         Err(error) if error.kind() == ErrorKind::Missing => false,

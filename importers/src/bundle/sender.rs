@@ -8,6 +8,7 @@ use git_ferry_core::{Error, ErrorKind, Repository, Result};
 use super::inbox::Inbox;
 use super::opened::{Opened, Opener};
 use super::receive::Delivery;
+use super::timeline::{Restart, Timeline};
 
 const FIRST_NAME: &str = "origin";
 
@@ -42,8 +43,12 @@ pub fn newest(inbox: &Inbox, peers: &Peers, delivery: &Delivery) -> Result<(Vec<
             .with_hint("they were sent from here, or by another peer than --peer names")),
         [only] if known.is_empty() || delivery.is_anew => Ok((vec![(*only).clone()], Vec::new())),
         [_, ..] if known.is_empty() || delivery.is_anew => {
-            Err(Error::refused(format!("these are shipments on several channels: {}", names()))
-                .with_hint("name the files of one; their names start with what the sender calls the receiver"))
+            let patterns: Vec<String> = new.iter().filter_map(|label| inbox.pattern_for(label)).collect();
+            let hint = match &patterns[..] {
+                [] => "a channel is one repository; give only the files of the one that belongs here".into(),
+                _ => format!("a channel is one repository; in place of the folder, give {}", patterns.join(" or ")),
+            };
+            Err(Error::refused(format!("these are shipments on several channels: {}", names())).with_hint(hint))
         }
         _ => {
             let note = (!new.is_empty()).then(|| format!("passing over shipments on other channels: {}", names()));
@@ -68,6 +73,8 @@ pub fn adopt(receiving: &mut Receiving, manifest: &Manifest, name: &str, is_anew
     receiving.retired.retain(|channel| *channel != label.channel);
     receiving.retired.push(std::mem::replace(&mut receiving.channel, label.channel.clone()));
     receiving.last = None;
+    receiving.latest = None;
+    receiving.restarted_at = None;
     Ok(())
 }
 
@@ -106,18 +113,22 @@ pub struct Run {
     pub shipments: Vec<Opened>,
     /// Those that are needed and were not given.
     pub absent: Numbers,
+    /// If one of them starts the channel again.
+    pub restart: Option<Restart>,
 }
 
 impl Run {
-    /// `taken` is the last shipment that is here. With `may_lack`, the repository may have got its history otherwise.
-    pub fn to(newest: Opened, taken: u64, may_lack: bool, opener: &Opener<'_>) -> Result<Self> {
+    /// With `may_lack`, the repository may have got its history otherwise.
+    pub fn to(newest: Opened, timeline: &Timeline, may_lack: bool, opener: &Opener<'_>) -> Result<Self> {
+        let taken = timeline.taken;
         let Manifest { label, needs, .. } = &newest.manifest;
         let is_needed = |it: &&Label| it.channel == label.channel && it.sequence > taken && needs.contains(it.sequence);
-        let given: Vec<&Label> =
-            opener.inbox.shipments.keys().filter(is_needed).filter(|it| it.sequence < label.sequence).collect();
+        let is_usable = |it: &&Label| it.sequence < label.sequence && !timeline.abandoned.contains(it);
+        let given: Vec<&Label> = opener.inbox.shipments.keys().filter(is_needed).filter(is_usable).collect();
         let numbers: BTreeSet<u64> = given.iter().map(|label| label.sequence).collect();
-        let (mut run, mut faults) =
-            (Self { shipments: Vec::new(), absent: needs.lacking(taken, &Vec::from_iter(numbers)) }, Vec::new());
+        let absent = needs.lacking(taken, &Vec::from_iter(numbers));
+        let mut run = Self { shipments: Vec::new(), absent, restart: timeline.restart };
+        let mut faults: Vec<String> = Vec::new();
         let mut opened = BTreeMap::new();
         for label in given {
             match opener.open(label) {
@@ -152,7 +163,7 @@ impl Run {
 
 pub fn advise(error: Error) -> Error {
     error.with_hint(
-        "nothing was changed; bring what is missing, or take the text of `git-ferry bundle receipt` to the sender's \
-         `git-ferry bundle send --receipt` (if nothing has arrived yet, `send --whole`)",
+        "nothing was changed; bring what is missing, or take the text of `git-ferry bundle receipt DEST` to the \
+         sender's `git-ferry bundle send --receipt` (if nothing has arrived yet, or nothing can go back, `send --whole`)",
     )
 }

@@ -198,7 +198,7 @@ fn aliases_are_read_in_each_format() {
         ("mailrc", "\u{feff}alias both \"a@example.invalid\" b@example.invalid\r\n"),
         ("pine", "both\tThe two\t(a@example.invalid,\n   b@example.invalid)\n"),
         ("elm", "both = The two = a@example.invalid, b@example.invalid\n"),
-        ("sendmail", "# both\nboth: a,\n\tb@example.invalid\na: a@example.invalid\n"),
+        ("sendmail", "# both\nboth: a,\n\tb@example.invalid\na: a@example.invalid\\\n"),
         ("gnus", "(define-mail-alias \"both\" \"a@example.invalid, b@example.invalid\")\n"),
     ] {
         place.write("aliases", text);
@@ -206,6 +206,7 @@ fn aliases_are_read_in_each_format() {
             "-c sendemail.aliasesFile=aliases -c sendemail.aliasFileType={format} send-email --translate-aliases"
         );
         assert_eq!(place.ferry_with(&command, "both\n").text(), "a@example.invalid\nb@example.invalid", "{format}");
+        assert_eq!(place.ferry_with(&command, "both both\n").text().lines().count(), 4, "{format}");
     }
 }
 

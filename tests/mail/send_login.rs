@@ -86,6 +86,19 @@ fn an_expired_token_is_refreshed_by_the_next_helper() {
 }
 
 #[test]
+fn a_token_that_runs_out_between_connections_is_fetched_again() {
+    let place = Place::new();
+    let source = with_programs(&small_series(&place));
+    let answer = "echo password=token$$; echo password_expiry_utc=$(($(date +%s) + 2))";
+    script(&place, "helper", &format!("cat >/dev/null; {answer}"));
+    source.git("config credential.helper !../helper").ok();
+    let mock = Mock::start(&["AUTH PLAIN"], |_, _| Action::Usual);
+    source.ferry(&mock.send("--smtp-user=ann --batch-size=1 --relogin-delay=3 -2")).ok();
+    let logins: Vec<String> = mock.log().lines.into_iter().filter(|line| line.starts_with("AUTH")).collect();
+    assert!(logins.len() == 2 && logins[0] != logins[1]);
+}
+
+#[test]
 fn nobody_is_asked_after_quit_or_without_interaction() {
     let place = Place::new();
     script(&place, "askpass", "echo asked");

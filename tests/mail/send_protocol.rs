@@ -145,6 +145,23 @@ fn a_mail_without_an_answer_is_neither_called_unsent_nor_repeated_unasked() {
 }
 
 #[test]
+fn an_unconfirmed_mail_is_remembered_in_any_selection_of_files() {
+    let source = small_series(&Place::new());
+    let listed = source.git("format-patch -o out base").text();
+    let files: Vec<&str> = listed.lines().collect();
+    let mock = Mock::start(MODERN, |line, log| match line {
+        "." if log.count(".") <= 2 => Action::HangUp,
+        _ => Action::Usual,
+    });
+    for file in &files[..2] {
+        source.ferry(&mock.send(file)).fails(128, "may have been delivered");
+    }
+    source.ferry(&mock.send("--unconfirmed=skip out")).ok();
+    assert_eq!(deliveries(&mock), ["1: list", "2: list", "3: list"]);
+    assert!(source.list(".git/ferry/sent", "").is_empty());
+}
+
+#[test]
 fn a_run_that_is_killed_while_it_waits_leaves_the_mail_unconfirmed() {
     let place = Place::new();
     let source = with_programs(&small_series(&place));

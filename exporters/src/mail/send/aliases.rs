@@ -48,6 +48,10 @@ impl Aliases {
         self.0.keys()
     }
 
+    pub fn has(&self, name: &[u8]) -> bool {
+        name.to_str().is_ok_and(|name| self.0.contains_key(name))
+    }
+
     /// The addresses that `name` stands for, or itself if it is no alias.
     pub fn expand(&self, name: &str) -> Result<Vec<String>> {
         let (mut found, mut waiting, mut steps) = (Vec::new(), vec![(name, 0)], 0);
@@ -81,6 +85,11 @@ fn entries(text: &str, indent_continues: bool) -> Vec<(usize, String)> {
             Some((_, last)) if indent_continues && line.starts_with([' ', '\t']) => last.push_str(line.trim()),
             _ => entries.push((number, line.trim().to_owned())),
         }
+    }
+    if let Some((_, last)) = entries.last_mut()
+        && last.ends_with('\\')
+    {
+        last.pop();
     }
     entries
 }

@@ -67,29 +67,38 @@ struct Record {
 
 pub struct Journal {
     path: PathBuf,
+    /// The files of other records that are now part of this one.
+    merged: Vec<PathBuf>,
     record: Record,
     /// This run has only some of the planned mails.
     is_partial: bool,
 }
 
 impl Journal {
-    /// Takes up the record of a run that had one of the `planned` mails, or else starts one.
+    /// Takes up the records of all runs that had one of the `planned` mails, or else starts one.
     pub fn open(site: &Site, planned: Vec<ObjectId>) -> Result<Self> {
         let folder = folder(site);
+        let mut record = Record { version: VERSION, planned: Vec::new(), sent: Vec::new(), begun: Vec::new() };
+        let mut paths: Vec<PathBuf> = Vec::new();
         for path in files::list(&folder)?.into_iter().filter(|path| path.extension() == Some("json".as_ref())) {
-            let mut record = read_record(&path)?;
-            let known = planned.iter().filter(|key| record.planned.contains(key)).count();
-            if known > 0 {
-                let is_partial = known == planned.len() && known < record.planned.len();
-                if !is_partial {
-                    record.planned = planned;
-                }
-                return Ok(Self { path, record, is_partial });
+            let earlier = read_record(&path)?;
+            // A mail that was begun must be found again, whatever later runs have planned.
+            let begun = earlier.begun.iter().flat_map(|begun| begun.mail.fingerprints()).map(|it| it.key);
+            if earlier.planned.iter().copied().chain(begun).any(|key| planned.contains(&key)) {
+                record.planned.extend(earlier.planned);
+                record.sent.extend(earlier.sent);
+                record.begun.extend(earlier.begun);
+                paths.push(path);
             }
         }
-        let path = folder.join(format!("{:.16}.json", HashKind::Sha256.checksum(format!("{planned:?}").as_bytes())));
-        let record = Record { version: VERSION, planned, sent: Vec::new(), begun: Vec::new() };
-        Ok(Self { path, record, is_partial: false })
+
+        let name = format!("{:.16}.json", HashKind::Sha256.checksum(format!("{planned:?}").as_bytes()));
+        let path = paths.pop().unwrap_or_else(|| folder.join(name));
+        let is_partial = planned.len() < record.planned.len() && planned.iter().all(|key| record.planned.contains(key));
+        if !is_partial {
+            record.planned = planned;
+        }
+        Ok(Self { path, merged: paths, record, is_partial })
     }
 
     /// Forgets what earlier runs have sent.
@@ -127,7 +136,8 @@ impl Journal {
     }
 
     pub fn save(&self) -> Result<()> {
-        files::replace(&self.path, |out| Ok(serde_json::to_writer_pretty(out, &self.record)?))
+        files::replace(&self.path, |out| Ok(serde_json::to_writer_pretty(out, &self.record)?))?;
+        self.merged.iter().try_for_each(|path| files::remove_if_present(path))
     }
 
     /// Ends the record, unless mails that were not part of this run are still to be sent.

@@ -122,7 +122,12 @@ fn show_aliases(
     }
     if translates {
         for line in (&mut *console.input).split(b'\n') {
-            for person in directory.people(&line?)? {
+            let mut line = line?;
+            // Here, unlike in a header, aliases need no commas between them.
+            if line.fields().all(|word| directory.aliases.has(word)) {
+                line = bstr::join(",", line.fields());
+            }
+            for person in directory.people(&line)? {
                 console.out.write_all(&[&header_form(&person)[..], b"\n"].concat())?;
             }
         }

@@ -179,3 +179,9 @@ fn mailinfo_and_mailsplit_agree_with_git() {
     ours.iter().zip(&gits).for_each(|(ours, gits)| assert_eq!(ours.as_bstr(), gits.as_bstr()));
     assert_eq!(ours.len(), gits.len());
 }
+
+#[test]
+fn an_encoded_nul_in_the_subject_is_refused() {
+    let mail = "From: Ann <ann@example.invalid>\nSubject: =?UTF-8?q?a=00b?=\n\nText\n";
+    Place::new().ferry_with("mailinfo message patch", mail).fails(128, "a NUL byte in 'Subject'");
+}

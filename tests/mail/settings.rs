@@ -99,6 +99,10 @@ fn a_three_way_merge_heeds_the_merge_settings() {
     repo.ferry("am --abort").ok();
     repo.git("reset -q --hard HEAD~").ok();
 
+    commit_files(&repo, "ours", &[("file", &text.replace("line 3", "drei").replace('\n', "\r\n"))]);
+    repo.ferry("-c rerere.enabled=true apply -3 ../mail").fails(1, "rerere.enabled");
+    repo.git("reset -q --hard HEAD~").ok();
+
     commit_files(&repo, "normalize", &[("file", &text), (".gitattributes", "file text\n")]);
     repo.ferry("-c merge.renormalize=true am -3 ../mail").ok();
     assert_eq!(repo.git("show HEAD:file").bytes(), text.replace("line 3", "three").as_bytes());

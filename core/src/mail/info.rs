@@ -195,6 +195,9 @@ impl Reading {
         let text = self.text(mime::parts(&headers, body)?, &mut info.warnings);
         let frame = Frame::read(&headers)?;
         let subject = words::decode_raw(&headers.get("Subject").unwrap_or_default());
+        if frame.is_none() && subject.contains(&0) {
+            return Err(Error::invalid("a NUL byte in 'Subject' is not allowed"));
+        }
         let restored = frame.as_ref().and_then(|frame| frame.restore(&subject, &text.whole));
         let is_cut = |message: &[u8]| self.scissors == Scissors::Asked && message.lines().any(is_scissors);
         info.is_empty_commit = frame.as_ref().is_some_and(|frame| frame.is_empty);

@@ -12,6 +12,7 @@ use super::state::State;
 use super::three_way::Merge;
 use crate::mail::apply::attempt::{Attempt, attempt, parse, readings};
 use crate::mail::apply::base::Base;
+use crate::mail::apply::merge::warn_if_rerere_is_enabled;
 use crate::mail::apply::options::{self as apply, Verbosity};
 use crate::mail::apply::plan::{Plan, Planner};
 use crate::mail::patch::Dialect;
@@ -266,10 +267,7 @@ impl Run<'_, '_, '_> {
         let tree = self.branch.tree_with(&merged.changes)?;
         if !merged.conflicts.is_empty() {
             self.console.say("error: Failed to merge in the changes.");
-            if self.uses_rerere()? {
-                self.console
-                    .warn("rerere.enabled is not honoured; run `git rerere` now, and again before you continue");
-            }
+            warn_if_rerere_is_enabled(self.branch.repo, self.console)?;
             return Ok(Err(Outcome::Failed(Some(Box::new(Leftovers {
                 tree,
                 conflicts: merged.conflicts,
@@ -280,12 +278,6 @@ impl Run<'_, '_, '_> {
             return self.tell("No changes -- Patch already applied.").map(|()| Err(Outcome::Done));
         }
         Ok(Ok(tree))
-    }
-
-    /// Whether Git would record this conflict, or settle it as it was settled before.
-    fn uses_rerere(&self) -> Result<bool> {
-        let repo = self.branch.repo;
-        Ok(repo.config().boolean("rerere.enabled")?.unwrap_or_else(|| repo.common_dir().join("rr-cache").is_dir()))
     }
 
     /// Tells whether the patch is wanted.

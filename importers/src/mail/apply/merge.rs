@@ -6,7 +6,7 @@ use bstr::{BString, ByteSlice};
 use git_ferry_core::attributes::{Attribute, Attributes};
 use git_ferry_core::diff::{Favour, TextMerge, is_binary};
 use git_ferry_core::object::Bytes;
-use git_ferry_core::program::{quoted, script};
+use git_ferry_core::program::{Console, quoted, script};
 use git_ferry_core::{Repository, Result};
 
 const LONGEST_MARKER: usize = 1000;
@@ -50,6 +50,15 @@ pub fn merge_file(
     merge.favour = if driver == "union" { Some(Favour::Both) } else { favour };
     let (merged, has_conflict) = merge.run(texts.map(|text| &text[..]), labels);
     Ok((merged.into(), has_conflict))
+}
+
+/// For a conflict that Git would record, or settle as it was settled before.
+pub fn warn_if_rerere_is_enabled(repo: &Repository, console: &mut Console<'_>) -> Result<()> {
+    let has_cache: bool = repo.common_dir().join("rr-cache").is_dir();
+    if repo.config().boolean("rerere.enabled")?.unwrap_or(has_cache) {
+        console.warn("rerere.enabled is not honoured; run `git rerere` now, and again once the conflict is resolved");
+    }
+    Ok(())
 }
 
 /// The command gets the three texts as files, and leaves its result in ours.

@@ -186,6 +186,11 @@ fn apply(site: &Site, job: &Job, names: &[BString], console: &mut Console<'_>) -
         (!plan.has_failed && plan.rejects.is_empty(), plan.tally.conclude(options.whitespace, job.applies));
     if job.applies && !is_refused {
         target.write(&plan)?;
+        if let Some(repo) = site.repo()
+            && !plan.conflicts.is_empty()
+        {
+            merge::warn_if_rerere_is_enabled(repo, console)?;
+        }
     }
     console.out.write_all(&report)?;
     let unmerged = plan.conflicts.keys().filter(|_| job.applies).map(|path| format!("U {}", printable(path)));

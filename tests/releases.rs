@@ -1,5 +1,6 @@
 //! Converting release archives, against the tools that make and unpack them.
 
+use crate::support::injected_bugs::{ALL_BUGS, assert_verify_catches};
 use crate::support::{Place, codes, places};
 
 #[track_caller]
@@ -125,7 +126,7 @@ fn an_archive_that_is_cut_short_or_damaged_is_refused() {
         b"<html>",
     ] {
         place.write("all/p-2.tgz", damaged);
-        place.ferry("convert all out.git").fails(1, "p-2.tgz");
+        place.ferry("convert all out.git").fails(1, "p-2.tgz").fails(1, "--skip-damaged");
         assert!(!place.has("out.git"));
     }
 }
@@ -138,4 +139,141 @@ fn labels_padding_and_names_with_line_ends_are_read() {
     shell(&place, "tar -cf - --format=posix p | bzip2 > all/p-3.tbz; head -c 9 /dev/zero >> all/p-3.tbz");
     let git = converted(&place, "").0;
     assert_eq!([git.id("2^{tree}"), git.id("3^{tree}")], [&place.tree_in("p", "")[..]; 2]);
+}
+
+#[test]
+fn verify_catches_bugs_in_the_importer() {
+    let place = with_releases("1.0 1.1 1.2");
+    assert_verify_catches(&place, "all", &ALL_BUGS);
+    let verdict = place.ferry("verify all plain-sound.git --json").json();
+    assert_eq!(verdict["not_checked"], serde_json::json!([]));
+}
+
+#[test]
+fn a_damaged_archive_is_skipped_or_gives_way_to_another_form() {
+    let place = with_releases("1 2 3 4");
+    let sound = place.read("all/p-2.tar.gz");
+    place.write("all/p-2.tar.gz", &sound[..sound.len() - 1]);
+    place.write("all/p-3.tar", "<html>");
+    let (git, report) = converted(&place, "--skip-damaged");
+    assert_eq!(git.git("tag").text(), "1\n3\n4");
+    assert_eq!(places(&report, "damaged").lines().count(), 2);
+    assert!(place.ferry("verify all out.git --json").json()["not_checked"].to_string().contains("p-2.tar.gz"));
+
+    add_releases(&place, "5");
+    assert_eq!(converted(&place, "--skip-damaged").1["new_commits"], 1);
+    place.write("all/p-2.tar.gz", sound);
+    place.ferry("convert all out.git --skip-damaged").fails(1, "p-2.tar.gz belongs before");
+}
+
+#[test]
+#[ignore = "needs the compressors"]
+fn bytes_after_the_compressed_data_are_reported_but_a_damaged_member_is_refused() {
+    for program in ["gzip", "bzip2", "xz", "zstd", "lzip"] {
+        let place = with_releases("1");
+        shell(&place, &format!("tar -c p | {program} > all/p-2.tgz; printf '\\0\\0\\0signed' >> all/p-2.tgz"));
+        let (git, report) = converted(&place, "");
+        assert_eq!(git.id("2^{tree}"), git.id("1^{tree}"));
+        assert_eq!(places(&report, "trailing-bytes"), "p-2.tgz: 9 bytes");
+
+        // A stream that lacks its second half looks whole.
+        let compressed = |branch: &str| place.tool(program, "-c", crate::support::commit(branch, "")).bytes();
+        let (first, second) = (compressed("one"), compressed("two"));
+        let report = place.ferry_with("convert - both.git --json", [&first[..], &second, b"signed"].concat()).json();
+        assert_eq!(report["branches"], serde_json::json!(["one", "two"]));
+        assert_eq!(places(&report, "trailing-bytes"), "standard input: 6 bytes");
+        let wiped = if program == "zstd" { 1 } else { 8 };
+        let damaged = [&first[..], &vec![0; wiped], &second[wiped..]].concat();
+        place.ferry_with("convert - half.git", damaged).fails(1, "the next one is damaged");
+    }
+}
+
+/// An empty member of a zip file. Its header's own time is noon on 1 January 2020.
+#[derive(Default)]
+struct ZipMember<'a> {
+    name: &'a [u8],
+    is_from_dos: bool,
+    local_extra: Vec<u8>,
+    central_extra: Vec<u8>,
+}
+
+impl ZipMember<'_> {
+    fn to_archive(&self) -> Vec<u8> {
+        let two_bytes = |number: usize| (number as u16).to_le_bytes();
+        let common = [&b"\x0a\0\0\0\0\0\0\x60\x21\x50"[..], &[0; 12], &two_bytes(self.name.len())].concat();
+        let local =
+            [b"PK\x03\x04", &common[..], &two_bytes(self.local_extra.len()), self.name, &self.local_extra].concat();
+        let made_by = [20, if self.is_from_dos { 0 } else { 3 }];
+        let lengths = [&two_bytes(self.central_extra.len())[..], &[0; 14]].concat();
+        let central = [b"PK\x01\x02", &made_by[..], &common, &lengths, self.name, &self.central_extra].concat();
+        let end = [
+            &b"PK\x05\x06\0\0\0\0\x01\0\x01\0"[..],
+            &two_bytes(central.len()),
+            &[0; 2],
+            &two_bytes(local.len()),
+            &[0; 4],
+        ];
+        [local, central, end.concat()].concat()
+    }
+
+    #[track_caller]
+    fn converted(&self) -> Place {
+        let place = Place::new();
+        place.write("all/p-1.zip", self.to_archive());
+        converted(&place, "").0
+    }
+}
+
+fn extra_field(id: u16, data: &[&[u8]]) -> Vec<u8> {
+    let data = data.concat();
+    [&id.to_le_bytes()[..], &(data.len() as u16).to_le_bytes(), &data].concat()
+}
+
+#[test]
+fn every_field_with_an_exact_time_gives_the_date() {
+    let exact: u32 = 1_577_872_800;
+    let seconds = exact.to_le_bytes();
+    let ticks = ((u64::from(exact) + 11_644_473_600) * 10_000_000).to_le_bytes();
+    let date = |member: ZipMember<'_>| member.converted().git("log --format=%at").text();
+    for field in [
+        extra_field(0x5455, &[b"\x01", &seconds]),
+        extra_field(0x5855, &[&[0; 4], &seconds]),
+        extra_field(0x000d, &[&[0; 4], &seconds, &[0; 4]]),
+        extra_field(0x000a, &[&[0; 4], &extra_field(1, &[&ticks, &[0; 16]])]),
+    ] {
+        assert_eq!(date(ZipMember { name: b"a", local_extra: field.clone(), ..Default::default() }), exact.to_string());
+        assert_eq!(date(ZipMember { name: b"a", central_extra: field, ..Default::default() }), exact.to_string());
+    }
+    assert_eq!(date(ZipMember { name: b"a", ..Default::default() }), (exact + 7200).to_string());
+    let before_1970 = extra_field(0x5455, &[b"\x01", &(-5i32).to_le_bytes()]);
+    assert_eq!(date(ZipMember { name: b"a", central_extra: before_1970, ..Default::default() }), "0");
+}
+
+#[test]
+fn names_in_a_zip_file_are_those_of_unzip() {
+    let name = |member: ZipMember<'_>| member.converted().git("ls-tree -rz --name-only main").text().replace('\0', "");
+    assert_eq!(name(ZipMember { name: b"a\\b\\c", ..Default::default() }), "a\\b\\c");
+    assert_eq!(name(ZipMember { name: b"a\\b\\c", is_from_dos: true, ..Default::default() }), "b/c");
+    assert_eq!(name(ZipMember { name: b"a/b\\c", is_from_dos: true, ..Default::default() }), "b\\c");
+
+    let mut crc = flate2::Crc::new();
+    crc.update(b"caf?");
+    let unicode = extra_field(0x7075, &[b"\x01", &crc.sum().to_le_bytes(), "café".as_bytes()]);
+    assert_eq!(name(ZipMember { name: b"caf?", central_extra: unicode.clone(), ..Default::default() }), "café");
+    assert_eq!(name(ZipMember { name: b"renamed", central_extra: unicode, ..Default::default() }), "renamed");
+}
+
+#[test]
+fn a_destination_of_the_first_release_keeps_its_misread_zip_files() {
+    let place = Place::new();
+    place.tool("tar", "-xzf -", include_bytes!("../fixtures/first-release/zip.tar.gz")).ok();
+    let git = place.at("out.git");
+    let before = git.id("main");
+    add_releases(&place, "3");
+    let report = place.ferry("convert all out.git --json").json();
+    assert_eq!(git.id("main~"), before);
+    assert_eq!(places(&report, "first-release-fault").lines().count(), 2);
+
+    let verdict = place.ferry("verify all out.git --json");
+    assert!(verdict.code == 1 && verdict.stdout.to_string().contains("the first release got this wrong"));
 }

@@ -1,10 +1,12 @@
 //! Input as people hand it over: compressed, or saved with a byte-order mark.
 
+mod members;
+mod trailer;
+
 use std::io::{self, BufRead, Read};
 
-use bzip2::bufread::BzDecoder;
-use flate2::bufread::GzDecoder;
-
+pub(crate) use self::members::Compression;
+pub use self::trailer::IgnoredBytes;
 use crate::error::{Error, Result};
 use crate::inflation::bounded;
 
@@ -13,61 +15,15 @@ pub(crate) const LARGEST_TEXT: u64 = 1 << 30;
 
 pub(crate) type Reader = Box<dyn Read + Send>;
 
-type Compressed = Box<dyn BufRead + Send>;
-
-pub(crate) type Decompressor = fn(Compressed) -> io::Result<Reader>;
-
-/// Each reads on through joined files, as `cat a.gz b.gz` and parallel compressors make them.
-pub(crate) fn decompressor(start: &[u8]) -> Option<Decompressor> {
-    Some(match start {
-        [0x1f, 0x8b, ..] => |input| Ok(Joined::reader(input, GzDecoder::new, GzDecoder::into_inner)),
-        [b'B', b'Z', b'h', b'1'..=b'9', ..] => |input| Ok(Joined::reader(input, BzDecoder::new, BzDecoder::into_inner)),
-        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => {
-            |input| Ok(Box::new(liblzma::bufread::XzDecoder::new_multi_decoder(input)))
-        }
-        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => |input| {
-            let mut decoder = zstd::Decoder::with_buffer(input)?;
-            // What `zstd --long=31` writes.
-            decoder.window_log_max(31)?;
-            Ok(Box::new(decoder))
-        },
-        _ => return None,
-    })
-}
-
-/// Compressed members in a row, with any zeros between and after them: tapes and old tars fill their last block.
-struct Joined<D> {
-    member: Option<D>,
-    open: fn(Compressed) -> D,
-    close: fn(D) -> Compressed,
-}
-
-impl<D: Read + Send + 'static> Joined<D> {
-    fn reader(input: Compressed, open: fn(Compressed) -> D, close: fn(D) -> Compressed) -> Reader {
-        Box::new(Self { member: Some(open(input)), open, close })
-    }
-}
-
-impl<D: Read> Read for Joined<D> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        while let Some(member) = &mut self.member {
-            let len = member.read(out)?;
-            let Some(mut input) = self.member.take_if(|_| len == 0 && !out.is_empty()).map(self.close) else {
-                return Ok(len);
-            };
-            while let zeros @ 1.. = input.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {
-                input.consume(zeros);
-            }
-            self.member = (!input.fill_buf()?.is_empty()).then(|| (self.open)(input));
-        }
-        Ok(0)
-    }
-}
-
-/// Through gzip, bzip2, xz or zstd, if it starts as one of them does.
-pub fn decompressed(mut input: impl BufRead + Send + 'static) -> io::Result<Box<dyn Read + Send>> {
-    match decompressor(input.fill_buf()?) {
-        Some(open) => bounded(input, open),
+/// Through gzip, bzip2, xz, lzma, lzip or zstd, if it starts as one of them does.
+///
+/// Bytes after the compressed data are counted in `ignored`, once the reader has come to its end.
+pub fn decompressed(
+    mut input: impl BufRead + Send + 'static,
+    ignored: &IgnoredBytes,
+) -> io::Result<Box<dyn Read + Send>> {
+    match Compression::of(input.fill_buf()?) {
+        Some(compression) => bounded(input, |input| compression.reader(input, ignored)),
         None => Ok(Box::new(input)),
     }
 }
@@ -82,9 +38,14 @@ pub fn read_text(input: &mut dyn Read) -> Result<Vec<u8>> {
         }
     };
     let stored = read(input)?;
-    match decompressor(&stored) {
-        Some(open) => read(&mut open(Box::new(io::Cursor::new(stored)))?),
-        None => Ok(stored),
+    let Some(compression) = Compression::of(&stored) else { return Ok(stored) };
+    let ignored = IgnoredBytes::default();
+    let text = read(&mut compression.reader(Box::new(io::Cursor::new(stored)), &ignored)?)?;
+    // There is no report to name them in, and they may be a mail that someone has appended.
+    match ignored.count() {
+        0 => Ok(text),
+        count => Err(Error::invalid(format!("{count} other bytes follow the compressed data"))
+            .with_hint("decompress it first, and give the result")),
     }
 }
 

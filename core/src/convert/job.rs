@@ -98,7 +98,9 @@ impl<'a> Job<'a> {
 
     pub fn import_as_it_is(&self, source: Source, history: &mut HistoryWriter<'_>) -> Result<()> {
         let name = source.name();
-        self.importer.import(source, history).map_err(|error| error.at(name))?;
+        let ignored = source.ignored.clone();
+        self.importer.import(source, history).map_err(|error| error.at(&name))?;
+        history.note_ignored_bytes(&name, &ignored);
         history.finish(!self.importer.keeps_ids())
     }
 }

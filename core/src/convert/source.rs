@@ -5,15 +5,19 @@ use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::{Class, HistoryWriter, Topic};
 use crate::error::{AtPath, Error, Result, printable, printable_path};
 use crate::inflation;
-use crate::input::{Reader, decompressor};
+use crate::input::{Compression, IgnoredBytes, Reader};
 use crate::leftovers::ScratchFolder;
 use crate::repo::{OpenOptions, Repository};
 
 /// How much of the content a converter sees when it is asked whether it knows the format.
 const PREVIEW: u64 = 64 << 10;
 const COPY_OF_PIPE: &str = "input";
+
+const TRAILING_BYTES: Topic =
+    Topic::new("trailing-bytes", Class::Warning, "bytes after the end of the compressed data, which were ignored");
 
 pub struct Source {
     path: PathBuf,
@@ -24,6 +28,7 @@ pub struct Source {
     options: OpenOptions,
     /// Holds the content of a pipe that has to be read twice.
     copy: Option<Arc<ScratchFolder>>,
+    pub(super) ignored: IgnoredBytes,
 }
 
 impl Source {
@@ -36,6 +41,7 @@ impl Source {
             size: None,
             options: options.clone(),
             copy: None,
+            ignored: IgnoredBytes::default(),
         };
         let mut reader: Reader = if path == Path::new("-") {
             Box::new(io::stdin())
@@ -47,10 +53,14 @@ impl Source {
             Box::new(file)
         };
         reader.by_ref().take(PREVIEW).read_to_end(&mut source.preview).at_path(path)?;
-        if let Some(decompress) = decompressor(&source.preview) {
+        if let Some(compression) = Compression::of(&source.preview) {
             let compressed = Cursor::new(std::mem::take(&mut source.preview)).chain(reader);
-            reader = inflation::bounded(compressed, decompress).at_path(path)?;
-            reader.by_ref().take(PREVIEW).read_to_end(&mut source.preview).at_path(path)?;
+            reader = inflation::bounded(compressed, |it| compression.reader(it, &source.ignored)).at_path(path)?;
+            match reader.by_ref().take(PREVIEW).read_to_end(&mut source.preview) {
+                // The converter meets this error again, after it has read what is there.
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof && !source.preview.is_empty() => {}
+                outcome => drop(outcome.at_path(path)?),
+            }
             source.size = None;
         }
         source.rest = Some(reader);
@@ -67,7 +77,7 @@ impl Source {
         let copy = Some(Arc::new(folder));
         let (path, options) = (self.path.clone(), self.options.clone());
         io::copy(&mut self.into_reader()?, &mut File::create(&file).at_path(&file)?).at_path(&file)?;
-        Self { path, preview: Vec::new(), rest: None, size: None, options, copy }.again()
+        Self { path, preview: Vec::new(), rest: None, size: None, options, copy, ignored: Default::default() }.again()
     }
 
     /// The same source, from its start. For a pipe, [`Self::readable_twice`] must come first.
@@ -141,5 +151,15 @@ impl Source {
     pub fn into_reader(self) -> Result<impl Read + Send> {
         let rest = self.rest.ok_or_else(|| Error::usage("this is a folder, where a file is needed"))?;
         Ok(Cursor::new(self.preview).chain(rest))
+    }
+}
+
+impl HistoryWriter<'_> {
+    /// Reports what followed the compressed data of `file`, if anything did.
+    #[doc(hidden)]
+    pub fn note_ignored_bytes(&mut self, file: &str, ignored: &IgnoredBytes) {
+        if ignored.count() > 0 {
+            self.report.note(TRAILING_BYTES, format!("{file}: {} bytes", ignored.count()));
+        }
     }
 }

@@ -4,11 +4,10 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use bstr::{BString, ByteSlice};
-use foldhash::HashSet;
-use git_ferry_core::convert::{Class, Report, Topic};
+use git_ferry_core::convert::{Class, HistoryWriter, SKIP_DAMAGED, Topic};
 use git_ferry_core::{Error, Result, files, printable};
 
-use super::version;
+use super::{ORDER, members, version};
 
 /// Where one release is there in several forms, the first of these counts. Zip files may lack modes and links.
 const ENDINGS: [&str; 20] = [
@@ -40,8 +39,9 @@ const PASSED_OVER: Topic = Topic::new(
     "entries that are no archive, have no version, or are not in the plan",
 )
 .changed_by("--release");
-const REPEATED: Topic =
-    Topic::new("release-repeated", Class::Loss, "further forms of a release that is converted").changed_by("--release");
+const REPEATED: Topic = Topic::new("release-repeated", Class::Loss, "further forms of a release that is converted")
+    .changed_by("--release")
+    .routine();
 
 const MIXED: Topic =
     Topic::new("release-mixed-names", Class::Warning, "releases of several names, which are in one history now")
@@ -80,29 +80,53 @@ pub(super) fn recognises(folder: &Path) -> bool {
     others.iter().any(Release::is_plausible) || !folders.is_empty() && folders.iter().all(Release::is_plausible)
 }
 
-pub(super) fn releases(
-    folder: &Path,
-    planned: &[String],
-    converted: &HashSet<BString>,
-    report: &mut Report,
-) -> Result<Vec<Release>> {
+/// With `--skip-damaged` each archive is read an extra time, so that nothing of a damaged one is stored.
+fn is_skipped(release: &Release, writer: &mut HistoryWriter<'_>) -> Result<bool> {
+    if !writer.plan().flag(SKIP_DAMAGED) {
+        return Ok(false);
+    }
+    let Some(damage) = members::damage_in(release)? else { return Ok(false) };
+    writer.skip_damaged(damage)?;
+    Ok(true)
+}
+
+/// The releases to convert, oldest first.
+pub(super) fn releases(folder: &Path, writer: &mut HistoryWriter<'_>) -> Result<Vec<Release>> {
+    let planned = writer.plan().list(ORDER);
+    let converted = writer.converted_before()?;
     let mut others: Vec<Release> = files::list(folder)?.into_iter().map(Release::at).collect();
-    let mut releases = Vec::new();
+    let mut candidates = Vec::new();
     for name in planned {
         let at = others.iter().position(|it| it.name == name.trim_end_matches('/'));
         let absent =
             || Error::missing(format!("the release '{}' is not in this folder, or is named twice", printable(name)));
-        releases.push(others.remove(at.ok_or_else(absent)?));
+        candidates.push(others.remove(at.ok_or_else(absent)?));
     }
     if planned.is_empty() {
-        releases.extend(others.extract_if(.., |it| it.is_plausible()));
-        releases.sort_by_cached_key(|it| {
+        candidates.extend(others.extract_if(.., |it| it.is_plausible()));
+        candidates.sort_by_cached_key(|it| {
             (version::parts(&it.tag), it.stem.clone(), !converted.contains(&it.name), it.form)
         });
-        releases.dedup_by(|next, kept| {
-            (next.stem == kept.stem).then(|| report.note(REPEATED, printable(&next.name))).is_some()
-        });
     }
+    if candidates.is_empty() {
+        return Err(
+            Error::missing("there is no archive or folder with a version here").with_hint("name them with --release")
+        );
+    }
+
+    let mut releases: Vec<Release> = Vec::new();
+    for candidate in candidates {
+        if planned.is_empty() && releases.last().is_some_and(|kept| kept.stem == candidate.stem) {
+            writer.report().note(REPEATED, printable(&candidate.name));
+        } else if !is_skipped(&candidate, writer)? {
+            releases.push(candidate);
+        }
+    }
+    if releases.is_empty() {
+        return Err(Error::invalid("every release is damaged").with_hint("download the archives again"));
+    }
+
+    let report = writer.report();
     let projects = BTreeSet::from_iter(releases.iter().map(|it| printable(&it.stem[..it.stem.len() - it.tag.len()])));
     if projects.len() > 1 && planned.is_empty() {
         report.note(MIXED, Vec::from_iter(projects).join(", "));
@@ -113,11 +137,6 @@ pub(super) fn releases(
             .with_hint("name all releases with --release and put it last, or convert into a new destination"));
     }
     others.iter().for_each(|other| report.note(PASSED_OVER, printable(&other.name)));
-    if releases.is_empty() {
-        return Err(
-            Error::missing("there is no archive or folder with a version here").with_hint("name them with --release")
-        );
-    }
     report
         .source
         .push(format!("releases, in order: {}", printable(bstr::join(", ", releases.iter().map(|it| &it.name)))));

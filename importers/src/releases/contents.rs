@@ -3,18 +3,19 @@
 use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
-use git_ferry_core::convert::{Class, FileChange, HistoryWriter, Topic};
-use git_ferry_core::object::{Entry, Mode};
+use git_ferry_core::convert::{Class, FileChange, HistoryWriter, InjectedBug, Topic};
+use git_ferry_core::object::{Entry, Kind, Mode};
 use git_ferry_core::{Result, printable};
 
 use super::members::{Body, Member, Reading};
 
 const SPECIAL: Topic =
     Topic::new("release-special-file", Class::Loss, "devices, pipes, and hard links to what is not in the archive");
-const EMPTY_FOLDER: Topic = Topic::new("empty-folder", Class::Loss, "empty folders");
+const EMPTY_FOLDER: Topic = Topic::new("empty-folder", Class::Loss, "empty folders").routine();
 const REPLACED: Topic =
     Topic::new("release-replaced-file", Class::Loss, "members that a later one of the same name replaces");
-const RESOURCES: Topic = Topic::new("release-resource-fork", Class::Loss, "what macOS adds at the top of an archive");
+const RESOURCES: Topic =
+    Topic::new("release-resource-fork", Class::Loss, "what macOS adds at the top of an archive").routine();
 
 #[derive(Default)]
 pub(super) struct Contents {
@@ -43,7 +44,7 @@ impl Contents {
     /// Stores the blobs. What `before` has at their paths is the hint for their deltas.
     pub fn gather(name: &[u8], reading: Reading, before: &Self, writer: &mut HistoryWriter<'_>) -> Result<Self> {
         let (mut contents, mut folders) = (Self::default(), Vec::new());
-        reading.each(|Member { path, modified, body }| {
+        let remarks = reading.each(|Member { path, modified, body }| {
             let path = tidied(&path);
             let place = || format!("{}: {}", printable(name), printable(&path));
             // These are not even stored: a .git folder may hold credentials.
@@ -76,6 +77,15 @@ impl Contents {
             }
             Ok(())
         })?;
+        writer.note_ignored_bytes(&printable(name), &remarks.ignored);
+        if remarks.has_repeated_names {
+            writer.report().note(REPLACED, printable(name));
+        }
+        if let Some(input) = remarks.misread_input {
+            writer.note_input_misread_by_first_release(input)?;
+        }
+        contents.plant_injected_bug(writer)?;
+
         folders.sort();
         for folder in folders.iter().filter(|folder| !folder.is_empty() && !contents.has_below(folder)) {
             writer.report().note(EMPTY_FOLDER, format!("{}: {}", printable(name), printable(folder)));
@@ -84,6 +94,18 @@ impl Contents {
             writer.checkpoint(b"")?;
         }
         Ok(if reading.is_folder { contents } else { contents.without_top_folder() })
+    }
+
+    fn plant_injected_bug(&mut self, writer: &mut HistoryWriter<'_>) -> Result<()> {
+        let Some(mut file) = self.files.first_entry() else { return Ok(()) };
+        if InjectedBug::DroppedFile.is_active() {
+            file.remove();
+        } else if InjectedBug::WrongMode.is_active() {
+            file.get_mut().mode = Mode::EXECUTABLE;
+        } else if InjectedBug::WrongByte.is_active() {
+            file.get_mut().id = writer.editor().writer().write(Kind::Blob, b"?".to_vec(), None)?;
+        }
+        Ok(())
     }
 
     fn has_below(&self, folder: &[u8]) -> bool {

@@ -1,24 +1,23 @@
 //! Reading the members of a tar file, a zip file or a folder on a thread of its own.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, PipeReader, Read, Seek};
+use std::io::{self, BufRead, BufReader, PipeReader, Read};
 use std::path::Path;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::Scope;
 
 use bstr::{BString, ByteSlice};
+use git_ferry_core::input::IgnoredBytes;
 use git_ferry_core::object::{Kind, Mode};
 use git_ferry_core::writer::Hashed;
-use git_ferry_core::{AtPath, Error, HashKind, Result, files, inflation, input, printable};
-use liblzma::stream::{CONCATENATED, Stream};
+use git_ferry_core::{AtPath, Error, ErrorKind, HashKind, Result, files, inflation, input, printable};
 
 use super::catalogue::Release;
-use super::compress;
 use super::tar::{self, Tar};
+use super::{compress, zip_times};
 
 const BATCH_BYTES: u64 = 1 << 20;
 const BATCHES_AHEAD: usize = 16;
-const LZMA_MEMORY: u64 = 1 << 30;
 
 pub(super) enum Body {
     Blob(Mode, Hashed),
@@ -37,9 +36,47 @@ pub(super) struct Member {
     pub body: Body,
 }
 
+/// What is known of an archive once it has been read.
+#[derive(Default)]
+pub(super) struct Remarks {
+    pub ignored: IgnoredBytes,
+    /// A zip file has several members of one name, of which only the last was read.
+    pub has_repeated_names: bool,
+    /// What it has that the first release of git-ferry misread.
+    pub misread_input: Option<&'static str>,
+}
+
+enum Progress {
+    Members(Vec<Member>),
+    Finished(Result<Remarks>),
+}
+
 pub(super) struct Reading {
-    batches: Receiver<Result<Vec<Member>>>,
+    progress: Receiver<Progress>,
     pub is_folder: bool,
+}
+
+/// Reads all of a release without storing anything. Gives what is wrong with it.
+pub(super) fn damage_in(release: &Release) -> Result<Option<Error>> {
+    const STREAMED_FROM: u64 = 1 << 20;
+    let skip = |member: Member| match member.body {
+        Body::Large(_, _, mut content) => Ok(io::copy(&mut content, &mut io::sink()).map(drop)?),
+        _ => Ok(()),
+    };
+    let outcome = std::thread::scope(|scope| Reading::start(scope, release, HashKind::Sha1, STREAMED_FROM).each(skip));
+    match outcome.map_err(|error| error.at(printable(&release.name))) {
+        Ok(_) => Ok(None),
+        Err(error) if error.kind() == ErrorKind::Invalid => Ok(Some(error)),
+        Err(error) => Err(error),
+    }
+}
+
+/// The tar file in `file`, through any compression.
+pub(super) fn decompressed(mut file: BufReader<File>, ignored: &IgnoredBytes) -> io::Result<Box<dyn Read + Send>> {
+    if file.fill_buf()?.starts_with(compress::MAGIC) {
+        return inflation::bounded(file, |file| Ok(Box::new(compress::Decoder::new(file)?)));
+    }
+    input::decompressed(file, ignored)
 }
 
 impl Reading {
@@ -49,23 +86,39 @@ impl Reading {
         hash: HashKind,
         large_from: u64,
     ) -> Self {
-        let ((sender, batches), is_folder) = (sync_channel(BATCHES_AHEAD), release.path.is_dir());
+        let (sender, progress) = sync_channel(BATCHES_AHEAD);
+        let is_folder = release.path.is_dir();
         scope.spawn(move || {
-            let mut reader =
-                Reader { sender, batch: Vec::new(), bytes: 0, stored: u64::MAX, expanded: 0, hash, large_from };
+            let mut reader = Reader {
+                sender,
+                remarks: Remarks::default(),
+                batch: Vec::new(),
+                bytes: 0,
+                stored: u64::MAX,
+                expanded: 0,
+                hash,
+                large_from,
+            };
             let read = if is_folder { reader.folder(&release.path) } else { reader.archive(&release.path) };
-            drop(reader.sender.send(read.map(|()| reader.batch)));
+            let outcome = read.and_then(|()| reader.send_batch()).map(|()| reader.remarks);
+            drop(reader.sender.send(Progress::Finished(outcome)));
         });
-        Self { batches, is_folder }
+        Self { progress, is_folder }
     }
 
-    pub fn each(&self, mut take: impl FnMut(Member) -> Result<()>) -> Result<()> {
-        self.batches.iter().try_for_each(|batch| batch?.into_iter().try_for_each(&mut take))
+    pub fn each(&self, mut take: impl FnMut(Member) -> Result<()>) -> Result<Remarks> {
+        loop {
+            match self.progress.recv().map_err(|_| Error::refused("reading it has stopped"))? {
+                Progress::Members(batch) => batch.into_iter().try_for_each(&mut take)?,
+                Progress::Finished(outcome) => return outcome,
+            }
+        }
     }
 }
 
 struct Reader {
-    sender: SyncSender<Result<Vec<Member>>>,
+    sender: SyncSender<Progress>,
+    remarks: Remarks,
     batch: Vec<Member>,
     bytes: u64,
     /// The size of the archive, and of its files so far.
@@ -83,13 +136,13 @@ impl Reader {
     fn add(&mut self, member: Member, bytes: u64) -> Result<()> {
         self.batch.push(member);
         self.bytes = self.bytes.saturating_add(bytes).saturating_add(256);
-        if self.bytes >= BATCH_BYTES {
-            self.bytes = 0;
-            self.sender
-                .send(Ok(std::mem::take(&mut self.batch)))
-                .map_err(|_| Error::refused("the conversion has stopped"))?;
-        }
-        Ok(())
+        if self.bytes >= BATCH_BYTES { self.send_batch() } else { Ok(()) }
+    }
+
+    fn send_batch(&mut self) -> Result<()> {
+        self.bytes = 0;
+        let batch = Progress::Members(std::mem::take(&mut self.batch));
+        self.sender.send(batch).map_err(|_| Error::refused("the conversion has stopped"))
     }
 
     fn add_file(
@@ -121,20 +174,12 @@ impl Reader {
     fn archive(&mut self, path: &Path) -> Result<()> {
         let mut file = BufReader::new(File::open(path)?);
         self.stored = file.get_ref().metadata()?.len();
-        let lzma = |file: BufReader<File>, stream: Result<Stream, liblzma::stream::Error>| {
-            inflation::bounded(file, |file| Ok(Box::new(liblzma::bufread::XzDecoder::new_stream(file, stream?))))
-        };
         let is_named_zip = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("zip") || it == "jar");
         match file.fill_buf()? {
-            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] | [b'P', b'K', 7, 8, ..] => self.zip(file),
+            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] | [b'P', b'K', 7, 8, ..] => self.zip(file, path),
             // One that unpacks itself starts with a program.
-            [b'M', b'Z', ..] | [b'#', b'!', ..] | [0x7f, b'E', b'L', b'F', ..] if is_named_zip => self.zip(file),
-            [b'L', b'Z', b'I', b'P', ..] => self.tar(lzma(file, Stream::new_lzip_decoder(LZMA_MEMORY, CONCATENATED))?),
-            [0x5d, 0, 0, ..] => self.tar(lzma(file, Stream::new_lzma_decoder(LZMA_MEMORY))?),
-            start if start.starts_with(compress::MAGIC) => {
-                self.tar(inflation::bounded(file, |file| Ok(Box::new(compress::Decoder::new(file)?)))?)
-            }
-            _ => self.tar(input::decompressed(file)?),
+            [b'M', b'Z', ..] | [b'#', b'!', ..] | [0x7f, b'E', b'L', b'F', ..] if is_named_zip => self.zip(file, path),
+            _ => self.tar(decompressed(file, &self.remarks.ignored).map_err(Error::invalid)?),
         }
     }
 
@@ -164,21 +209,30 @@ impl Reader {
         Ok(())
     }
 
-    fn zip(&mut self, file: impl Read + Seek) -> Result<()> {
+    fn zip(&mut self, file: BufReader<File>, path: &Path) -> Result<()> {
         let damaged = |error: zip::result::ZipError| {
             Error::invalid(format!("this zip file cannot be read: {}", printable(error.to_string())))
         };
         let mut archive = zip::ZipArchive::new(file).map_err(damaged)?;
+        let mut headers = File::open(path)?;
+        self.remarks.has_repeated_names = archive.has_duplicate_names();
         for number in 0..archive.len() {
             let mut entry = archive.by_index(number).map_err(damaged)?;
-            // Some programs for Windows write its separator.
-            let name = entry.name_raw();
-            let path = BString::from(if name.contains(&b'/') { name.to_vec() } else { name.replace("\\", "/") });
-            let exact = entry.extra_data_fields().find_map(|field| match field {
-                zip::ExtraField::ExtendedTimestamp(times) => times.mod_time().map(i64::from),
-                _ => None,
-            });
-            let modified = exact.or_else(|| seconds(entry.last_modified()?));
+            // This is the name from Info-ZIP's Unicode path field, where there is one.
+            let mut path = BString::from(entry.name_raw());
+            // Some programs for Windows write its separator. As to unzip, it is one only in a zip file from DOS.
+            if path.contains(&b'\\') && !path.contains(&b'/') {
+                if entry.system() == zip::System::Dos {
+                    path = path.replace("\\", "/").into();
+                } else {
+                    self.remarks.misread_input = Some("a backslash in the name of a member of a zip file");
+                }
+            }
+
+            let modified = zip_times::modified(&entry, &mut headers).map_err(|error| damaged(error.into()))?;
+            if modified != zip_times::as_first_release_read_it(&entry) {
+                self.remarks.misread_input = Some("the exact times in a zip file");
+            }
             let mode = match entry.unix_mode().unwrap_or(0) {
                 mode if mode & 0o170000 == Mode::SYMLINK.0 => Mode::SYMLINK,
                 mode => file_mode(mode & 0o100 != 0),
@@ -218,11 +272,4 @@ impl Reader {
         }
         Ok(())
     }
-}
-
-/// A zip file's own times have no zone. Taking UTC keeps ids the same on every machine.
-fn seconds(time: zip::DateTime) -> Option<i64> {
-    let [month, day, hour, minute, second] =
-        [time.month(), time.day(), time.hour(), time.minute(), time.second()].map(i16::from);
-    git_ferry_core::date::seconds_at_utc([time.year().cast_signed(), month, day, hour, minute, second])
 }

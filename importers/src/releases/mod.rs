@@ -2,6 +2,7 @@
 //!
 //! A few are read at once, each on a thread of its own, and nothing is unpacked to disk.
 
+mod audit;
 mod catalogue;
 mod compress;
 mod contents;
@@ -11,17 +12,19 @@ mod members;
 mod sparse;
 mod tar;
 mod version;
+mod zip_times;
 
 use std::collections::VecDeque;
+use std::path::Path;
 
 use git_ferry_core::convert::{
-    Description, FileLists, HistoryWriter, Importer, Proof, RefKind, Setting, Shape, Source, SourceFile, Stamp,
-    TreeState,
+    Auditor, Description, HistoryWriter, Importer, InjectedBug, RefKind, Setting, Shape, Source, Stamp, TreeState,
 };
 use git_ferry_core::date::Date;
 use git_ferry_core::progress::Unit;
-use git_ferry_core::{Error, Result, printable};
+use git_ferry_core::{Error, ObjectId, Result, printable};
 
+use self::catalogue::Release;
 use self::contents::Contents;
 use self::members::Reading;
 
@@ -52,46 +55,73 @@ impl Importer for Releases {
     }
 
     fn import(&self, source: Source, writer: &mut HistoryWriter<'_>) -> Result<()> {
-        let folder = source
-            .folder()
-            .ok_or_else(|| Error::usage("this is no folder").with_hint("give the one that holds the archives"))?;
-        let releases =
-            catalogue::releases(folder, writer.plan().list(ORDER), &writer.converted_before()?, writer.report())?;
+        let releases = catalogue::releases(folder_of(&source)?, writer)?;
         writer.progress().begin("Reading releases", Some(releases.len() as u64), Unit::Items);
-        let (hash, large_from) = (writer.objects().hash(), writer.objects().settings().large_from());
-        let (mut before, mut tree, mut parent) = (Contents::default(), TreeState::default(), None);
+        let hash = writer.objects().hash();
+        let large_from = writer.objects().settings().large_from();
+        let mut history = History::default();
         std::thread::scope(|scope| {
             let mut unstarted = releases.iter().map(|release| Reading::start(scope, release, hash, large_from));
             let mut readings: VecDeque<Reading> =
                 unstarted.by_ref().take(READ_AT_ONCE.min(rayon::current_num_threads())).collect();
             for release in &releases {
-                let (name, Some(reading)) = (&release.name, readings.pop_front()) else { break };
-                let contents =
-                    Contents::gather(name, reading, &before, writer).map_err(|error| error.at(printable(name)))?;
+                let Some(reading) = readings.pop_front() else { break };
+                let contents = Contents::gather(&release.name, reading, &history.contents, writer)
+                    .map_err(|error| explained(error, release, writer))?;
                 readings.extend(unstarted.next());
-                tree = tree.changed(&contents.changes_since(&before), &|| printable(name), writer)?;
-                let author =
-                    Stamp { who: AUTHOR, date: contents.newest.map(|seconds| Date { seconds, offset_minutes: 0 }) };
-                let tree_id = tree.id(writer)?;
-                let commit = writer.commit(
-                    Description::new(name, author, &release.stem),
-                    tree_id,
-                    parent.as_slice(),
-                    &|_| None,
-                )?;
-                writer.add_ref(RefKind::Tag, &release.tag, commit);
-                if let Some(auditor) = writer.auditor() {
-                    let files = contents
-                        .files
-                        .iter()
-                        .map(|(path, it)| (&path[..], SourceFile { mode: it.mode, proof: Proof::Id(it.id) }));
-                    FileLists::new(false).compare(auditor, name, commit, files.collect())?;
-                }
-                (before, parent) = (contents, Some(commit));
+                history.add(release, contents, writer)?;
                 writer.progress().advance(1);
             }
-            parent.into_iter().for_each(|last| writer.add_ref(RefKind::Main, b"", last));
+            if let Some(tip) = history.tip {
+                writer.add_ref(RefKind::Main, b"", tip);
+            }
             Ok(())
         })
+    }
+
+    fn audit(&self, source: Source, auditor: &mut Auditor<'_>) -> Result<()> {
+        audit::audit(folder_of(&source)?, auditor)
+    }
+}
+
+fn folder_of(source: &Source) -> Result<&Path> {
+    source.folder().ok_or_else(|| Error::usage("this is no folder").with_hint("give the one that holds the archives"))
+}
+
+/// An error in storing a release may come from the archive or from the destination. Only the first can be skipped.
+fn explained(error: Error, release: &Release, writer: &mut HistoryWriter<'_>) -> Error {
+    if let Ok(Some(damage)) = members::damage_in(release)
+        && let Err(refusal) = writer.skip_damaged(damage)
+    {
+        return refusal;
+    }
+    error.at(printable(&release.name))
+}
+
+/// The last release that has a commit.
+#[derive(Default)]
+struct History {
+    contents: Contents,
+    tree: TreeState,
+    tip: Option<ObjectId>,
+}
+
+impl History {
+    fn add(&mut self, release: &Release, contents: Contents, writer: &mut HistoryWriter<'_>) -> Result<()> {
+        let changes = contents.changes_since(&self.contents);
+        self.tree = self.tree.changed(&changes, &|| printable(&release.name), writer)?;
+        let tree = self.tree.id(writer)?;
+
+        let date = contents.newest.map(|seconds| Date { seconds, offset_minutes: 0 });
+        let description = Description::new(&release.name, Stamp { who: AUTHOR, date }, &release.stem);
+        let commit = writer.commit(description, tree, self.tip.as_slice(), &|_| None)?;
+        if !InjectedBug::LostBranch.is_active() {
+            writer.add_ref(RefKind::Tag, &release.tag, commit);
+        }
+        if self.tip.is_none() || !InjectedBug::SwappedParent.is_active() {
+            self.tip = Some(commit);
+        }
+        self.contents = contents;
+        Ok(())
     }
 }

@@ -1,5 +1,6 @@
 //! Converting Darcs, against Darcs itself.
 
+use crate::support::injected_bugs::{ALL_BUGS, assert_verify_catches};
 use crate::support::{Place, Ran, codes, places, seeds};
 
 impl Place {
@@ -133,4 +134,141 @@ fn hashes_and_the_pristine_tree_are_checked() {
         place.ferry("convert a out.git").fails(1, message);
         assert!(!place.has("out.git"));
     }
+}
+
+/// Four patches and a tag. Each patch edits `f`, and adds a file of its own.
+fn with_four_patches() -> Place {
+    let place = Place::new();
+    place.with_darcs(
+        "darcs init -q a; cd a
+         for n in 1 2 3 4; do echo $n >> f; echo $n > own$n; darcs record -qlam patch$n; [ $n != 2 ] || darcs tag -q two; done",
+    );
+    place
+}
+
+/// The path of the file that holds the patch `name`.
+fn file_of_patch(place: &Place, name: &str) -> String {
+    place
+        .with_darcs(&format!(
+            "for f in a/_darcs/patches/0*; do zcat $f | head -1 | grep -qxF '[{name}' && echo $f; done; true"
+        ))
+        .text()
+}
+
+#[test]
+#[ignore = "needs Darcs"]
+fn verify_catches_bugs_in_the_importer() {
+    let place = with_four_patches();
+    assert_verify_catches(&place, "a", &ALL_BUGS);
+    let verdict = place.ferry("verify a plain-sound.git --json").json();
+    assert_eq!(verdict["not_checked"], serde_json::json!([]));
+}
+
+#[test]
+#[ignore = "needs Darcs"]
+fn a_wrong_gzip_crc_does_not_matter_where_the_name_proves_the_content() {
+    let place = with_four_patches();
+    let sound = converted(&place, "sound.git").0;
+    for folder in ["patches", "inventories", "pristine.hashed"] {
+        for path in place.list(&format!("a/_darcs/{folder}"), "") {
+            let mut bytes = place.read(&path);
+            if bytes.starts_with(b"\x1f\x8b") {
+                let crc = bytes.len() - 8;
+                bytes[crc] ^= 1;
+                place.write(&path, bytes);
+            }
+        }
+    }
+    assert_eq!(converted(&place, "out.git").0.refs(), sound.refs());
+}
+
+#[track_caller]
+fn converted_past_damage(place: &Place) -> Place {
+    place.ferry("convert a refused.git").fails(1, "--skip-damaged");
+    let report = place.ferry("convert a out.git --skip-damaged --json").json();
+    assert!(codes(&report).contains(&"damaged"));
+    let verdict = place.ferry("verify a out.git --json").json();
+    assert!(verdict["not_checked"].to_string().contains("damaged"), "{verdict:#}");
+    place.at("out.git")
+}
+
+#[test]
+#[ignore = "needs Darcs"]
+fn the_tree_of_one_missing_patch_is_worked_out_from_the_pristine_tree() {
+    let place = with_four_patches();
+    let sound = converted(&place, "sound.git").0;
+    let file = file_of_patch(&place, "patch2");
+    place.with_darcs(&format!("mv {file} saved"));
+    assert_eq!(converted_past_damage(&place).refs(), sound.refs());
+
+    place.with_darcs(&format!("mv saved {file}"));
+    assert_eq!(place.ferry("convert a out.git --skip-damaged --json").json()["new_commits"], 0);
+}
+
+#[test]
+#[ignore = "needs Darcs"]
+fn between_two_missing_patches_a_file_that_missed_an_edit_stays_as_it_was() {
+    let place = with_four_patches();
+    let sound = converted(&place, "sound.git").0;
+    let [second, last] = ["patch2", "patch4"].map(|name| file_of_patch(&place, name));
+    place.with_darcs(&format!("mv {second} saved; rm {last}"));
+    let git = converted_past_damage(&place);
+    assert_eq!(git.git("show main~:f").text(), "1");
+    assert_eq!(git.git("show main~:own3").text(), "3");
+    assert_eq!(git.id("main^{tree}"), sound.id("main^{tree}"));
+
+    place.with_darcs(&format!("mv saved {second}"));
+    place.ferry("convert a out.git --skip-damaged").fails(1, "would rewrite");
+}
+
+#[test]
+#[ignore = "needs Darcs"]
+fn an_inconsistent_repository_ends_in_its_pristine_tree_and_goes_on() {
+    // Without the first patch the second edits an absent file. Without the last, only the pristine tree differs.
+    for lost in ["patch1", "patch3"] {
+        let place = Place::new();
+        place.with_darcs(&format!(
+            "darcs init -q a; cd a; for n in 1 2 3; do echo $n > f; echo $n > own$n; darcs record -qlam patch$n; done
+             sed -i '/^.{lost}$/,/^hash: /d' _darcs/hashed_inventory"
+        ));
+        let git = converted_past_damage(&place);
+        assert_eq!(git.git("show main:f main:own1 main:own3").text(), "3\n1\n3");
+
+        let before = git.id("main");
+        place.with_darcs("cd a; echo 4 > f; darcs record -qam patch4");
+        assert_eq!(converted_past_damage(&place).id("main~"), before);
+    }
+}
+
+#[test]
+#[ignore = "needs Darcs"]
+fn lost_inventories_and_a_lost_pristine_tree_can_be_skipped() {
+    for lost in ["inventories", "pristine.hashed"] {
+        let place = with_four_patches();
+        let sound = converted(&place, "sound.git").0;
+        place.with_darcs(&format!("rm a/_darcs/{lost}/*"));
+        let git = converted_past_damage(&place);
+        for tree in ["main^{tree}", "two^{tree}"] {
+            assert_eq!(git.id(tree), sound.id(tree));
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs Darcs"]
+fn a_repository_that_is_being_changed_gives_a_finished_state() {
+    let place = with_four_patches();
+    let script =
+        "cd a; for n in $(seq 5 12); do echo $n >> f; darcs record -qam patch$n; darcs optimize clean -q; done";
+    std::thread::scope(|scope| {
+        let darcs = scope.spawn(|| place.with_darcs(script));
+        while !darcs.is_finished() {
+            place.ferry("convert a out.git").ok();
+            let git = place.at("out.git");
+            assert_eq!(
+                git.git("show main:f").text().lines().count().to_string(),
+                git.git("rev-list --count main").text()
+            );
+        }
+    });
 }

@@ -2,16 +2,14 @@
 
 use bstr::BString;
 use foldhash::HashSet;
-use git_ferry_core::convert::{
-    Class, Description, FileLists, HashIndex, HistoryWriter, Proof, RefKind, SourceFile, Stamp, Topic,
-};
-use git_ferry_core::object::Mode;
+use git_ferry_core::convert::{Class, Description, HashIndex, HistoryWriter, InjectedBug, RefKind, Stamp, Topic};
 use git_ferry_core::parallel::{map_ahead, runs_by_weight};
 use git_ferry_core::progress::Unit;
 use git_ferry_core::{ObjectId, Result, printable};
 
 use super::grammar::Patch;
 use super::info::Info;
+use super::recovery::{Outcome, Recovery};
 use super::store::{Listed, Store};
 use super::tags::{self, Coverage};
 use super::tree::Tree;
@@ -22,11 +20,14 @@ const CONFLICT: Topic = Topic::new(
     "darcs-conflict",
     Class::Loss,
     "changes that clash with or repeat those of another patch; as in Darcs, they are in no tree",
-);
-const PREFERENCE: Topic = Topic::new("darcs-preference", Class::Loss, "preferences that patches set");
-const DEPENDENCY: Topic = Topic::new("darcs-dependency", Class::Loss, "records of which other patches a patch needs");
+)
+.routine();
+const PREFERENCE: Topic = Topic::new("darcs-preference", Class::Loss, "preferences that patches set").routine();
+const DEPENDENCY: Topic =
+    Topic::new("darcs-dependency", Class::Loss, "records of which other patches a patch needs").routine();
 const SIDE_TAG: Topic =
-    Topic::new("darcs-side-tag", Class::Warning, "tags that leave out earlier patches, on a commit of their own");
+    Topic::new("darcs-side-tag", Class::Warning, "tags that leave out earlier patches, on a commit of their own")
+        .routine();
 const ENTANGLED_TAG: Topic = Topic::new(
     "darcs-entangled-tag",
     Class::Loss,
@@ -43,10 +44,12 @@ struct History<'a> {
     tips: Vec<ObjectId>,
     by_hash: HashIndex,
     tags: HashSet<&'a [u8]>,
-    lists: FileLists<BString>,
+    recovery: Recovery,
 }
 
-pub(super) fn write(store: &Store, writer: &mut HistoryWriter<'_>) -> Result<()> {
+pub(super) fn write(mut store: Store, writer: &mut HistoryWriter<'_>) -> Result<()> {
+    let recovery = Recovery::new(&mut store, writer)?;
+    let store = &store;
     writer.progress().begin("Applying patches", Some(store.patches.len() as u64), Unit::Items);
     let mut history = History {
         store,
@@ -55,38 +58,57 @@ pub(super) fn write(store: &Store, writer: &mut HistoryWriter<'_>) -> Result<()>
         tips: Vec::new(),
         by_hash: HashIndex::from_digits(8),
         tags: HashSet::default(),
-        lists: FileLists::new(false),
+        recovery,
     };
-    rayon::in_place_scope_fifo(|scope| {
-        let batches = runs_by_weight(&store.patches, BATCH_BYTES, |listed| store.size_of(listed));
+    rayon::in_place_scope_fifo(|scope| -> Result<()> {
+        let batches = runs_by_weight(&store.patches, BATCH_BYTES, Listed::size);
         let read = |batch: &[Listed]| Vec::from_iter(batch.iter().map(|listed| store.patch(listed)));
         for (patch, Listed { info, .. }) in map_ahead(scope, batches, read).flatten().zip(&store.patches) {
-            patch.and_then(|patch| history.add(info, patch, writer)).map_err(|error| error.at(info.place()))?;
+            history.add(info, patch, writer)?;
             writer.progress().advance(1);
             if writer.is_checkpoint_due() {
-                writer.checkpoint(b"")?;
+                writer.checkpoint(&history.recovery.to_saved(store))?;
             }
         }
-        super::pristine::check(store, &history.tree)
+        Ok(())
     })?;
+    history.recovery.save_at_end(store, writer);
     history.tips.last().into_iter().for_each(|&tip| writer.add_ref(RefKind::Main, b"", tip));
     Ok(())
 }
 
 impl<'a> History<'a> {
-    fn add(&mut self, info: &'a Info, patch: Patch, writer: &mut HistoryWriter<'_>) -> Result<()> {
+    fn add(&mut self, info: &'a Info, patch: Result<Patch>, writer: &mut HistoryWriter<'_>) -> Result<()> {
+        let at = self.tips.len();
+        let patch = match patch {
+            Ok(patch) => patch,
+            Err(error) => {
+                self.recovery.skip_patch(self.store, at, error, writer)?;
+                if info.tag().is_some() {
+                    self.coverage.assume_whole(at);
+                }
+                Patch::default()
+            }
+        };
+        let outcome = self.recovery.advance(self.store, at, &patch.changes, &mut self.tree, writer)?;
+        self.record(info, patch, outcome, writer).map_err(|error| error.at(info.place()))
+    }
+
+    /// Writes the commit or the tag of a patch that has been applied.
+    fn record(&mut self, info: &'a Info, patch: Patch, outcome: Outcome, writer: &mut HistoryWriter<'_>) -> Result<()> {
         let place = |what: &BString| format!("{}: {}", info.place(), printable(what));
         patch.conflicts.iter().for_each(|path| writer.report().note(CONFLICT, place(path)));
         patch.preferences.iter().for_each(|name| writer.report().note(PREFERENCE, place(name)));
         if info.tag().is_none() && !patch.needs.is_empty() {
             writer.report().note(DEPENDENCY, info.place());
         }
-        self.tree.apply(&patch.changes)?;
-        let (at, source_id) = (self.tips.len(), info.hash.to_string());
+        let at = self.tips.len();
+        let source_id = info.hash.to_string();
         self.coverage.enter(at, patch.needs);
         let tip = match self.tips.last() {
-            Some(&tip) if info.tag().is_some() && patch.changes.is_empty() => tip,
+            Some(&tip) if info.tag().is_some() && outcome == Outcome::Unchanged => tip,
             parent => {
+                let parent = if InjectedBug::SwappedParent.is_active() { self.tips.first() } else { parent };
                 let mut tree = std::mem::take(&mut self.tree);
                 let commit = self.commit(info, &mut tree, parent.copied(), writer)?;
                 self.tree = tree;
@@ -106,7 +128,9 @@ impl<'a> History<'a> {
         let (mut commit, strangers) = (self.tips[at], self.coverage.strangers(self.store, at));
         if let Some(first) = strangers.first() {
             let mut tree = self.tree.clone();
-            if tags::without(self.store, &strangers, at)?.is_none_or(|undoing| tree.apply(&undoing).is_err()) {
+            if self.recovery.has_damage_from(*first)
+                || tags::without(self.store, &strangers, at)?.is_none_or(|undoing| tree.apply(&undoing).is_err())
+            {
                 writer.report().note(ENTANGLED_TAG, info.place());
                 return Ok(commit);
             }
@@ -119,7 +143,9 @@ impl<'a> History<'a> {
             writer.report().note(REPEATED_TAG, printable(&full));
         }
         let about = Description::new(source_id.as_bytes(), Stamp { who: &info.author, date: info.date() }, &message);
-        writer.add_annotated_ref(RefKind::Tag, &full, commit, about, &|word| self.by_hash.find(word));
+        if !InjectedBug::LostBranch.is_active() {
+            writer.add_annotated_ref(RefKind::Tag, &full, commit, about, &|word| self.by_hash.find(word));
+        }
         Ok(commit)
     }
 
@@ -133,12 +159,6 @@ impl<'a> History<'a> {
         let (source_id, message, tree_id) =
             (info.hash.to_string(), info.message(), tree.store(&|| info.place(), writer)?);
         let about = Description::new(source_id.as_bytes(), Stamp { who: &info.author, date: info.date() }, &message);
-        let commit = writer.unmapped_commit(about, tree_id, parent.as_slice(), &|word| self.by_hash.find(word))?;
-        if let Some(auditor) = writer.auditor() {
-            let file = |id: ObjectId| SourceFile { mode: Mode::FILE, proof: Proof::Checked(id) };
-            let files = tree.files.iter().filter_map(|(path, it)| Some((path.clone(), file(it.id?))));
-            self.lists.compare(auditor, source_id.as_bytes(), commit, files.collect())?;
-        }
-        Ok(commit)
+        writer.unmapped_commit(about, tree_id, parent.as_slice(), &|word| self.by_hash.find(word))
     }
 }

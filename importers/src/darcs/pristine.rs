@@ -1,43 +1,73 @@
-//! Holding the last tree against the one that Darcs stores.
+//! The pristine tree: the files after the last patch, which Darcs stores by their hashes.
 
 use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
 use git_ferry_core::object::check_tree_depth;
-use git_ferry_core::{Error, Result, printable};
+use git_ferry_core::{Error, Result};
 
 use super::grammar::unescaped;
-use super::store::{Store, hash_in};
+use super::hashed::{HashedFolder, hash_in};
 use super::tree::{File, Tree};
 
-pub(super) fn check(store: &Store, tree: &Tree) -> Result<()> {
-    let differs = |path: &[u8]| {
-        Error::invalid(format!("the patches give another {} than the pristine tree has", printable(path)))
-            .with_hint("run `darcs check`")
-    };
-    let mut unmatched: BTreeMap<&BString, &File> = tree.files.iter().collect();
-    let mut folders = Vec::from_iter(store.pristine_root.clone().map(|root| (Vec::new(), root, 0)));
-    let mut listed = 0;
-    while let Some((folder, name, depth)) = folders.pop() {
-        check_tree_depth(depth)?;
-        // That of an empty folder need not be stored.
-        let hash = hash_in(&name)?;
-        let listing =
-            if hash == hash.hash_kind().checksum(b"") { Vec::new() } else { store.hashed("pristine.hashed", &name)? };
-        for entry in Vec::from_iter(listing.split_str("\n").filter(|line| !line.is_empty())).chunks(3) {
-            let &[kind, name, hash] = entry else { return Err(Error::invalid("a pristine folder is cut short")) };
-            let path = BString::from([&folder[..], &unescaped(name)].concat());
-            listed += 1;
-            // Listings that name one folder many times could keep us for ever.
-            if kind == b"directory:" && listed <= tree.len() {
-                folders.push(([&path[..], b"/"].concat(), hash.into(), depth + 1));
-                continue;
+/// Listings that name one folder many times could keep us for ever.
+const MOST_PATHS: usize = 4_000_000;
+
+pub(super) struct Pristine {
+    folder: HashedFolder,
+    /// For each path, the name of the file with its content.
+    files: BTreeMap<BString, BString>,
+    folders: Vec<BString>,
+}
+
+impl Pristine {
+    /// Reads the listings, from that of the `root` down.
+    pub fn read(folder: HashedFolder, root: Option<BString>) -> Result<Self> {
+        let mut pristine = Self { folder, files: BTreeMap::new(), folders: Vec::new() };
+        let mut waiting: Vec<(Vec<u8>, BString)> = root.map(|root| (Vec::new(), root)).into_iter().collect();
+        let mut listed = 0;
+        while let Some((prefix, listing)) = waiting.pop() {
+            check_tree_depth(prefix.find_iter("/").count())?;
+            let listing = pristine.folder.read(&listing)?;
+            let lines: Vec<&[u8]> = listing.split_str("\n").filter(|line| !line.is_empty()).collect();
+            listed += lines.len() / 3;
+            if listed > MOST_PATHS {
+                return Err(Error::refused(format!("the pristine tree has more than {MOST_PATHS} paths")));
             }
-            let hash = hash_in(hash)?;
-            if unmatched.remove(&path).is_none_or(|file| hash.hash_kind().checksum(&file.content) != hash) {
-                return Err(differs(&path));
+
+            for entry in lines.chunks(3) {
+                let &[kind, name, hash] = entry else { return Err(Error::invalid("a pristine folder is cut short")) };
+                let path = BString::from([&prefix[..], &unescaped(name)].concat());
+                if kind == b"directory:" {
+                    waiting.push(([&path[..], b"/"].concat(), hash.into()));
+                    pristine.folders.push(path);
+                } else {
+                    pristine.files.insert(path, hash.into());
+                }
             }
         }
+        Ok(pristine)
     }
-    unmatched.keys().next().map_or(Ok(()), |path| Err(differs(path)))
+
+    /// The path of a file in which `tree` differs, if there is one.
+    pub fn difference<'a>(&'a self, tree: &'a Tree) -> Option<&'a BString> {
+        let is_equal = |path: &BString, name: &BString| match (tree.files.get(path), hash_in(name)) {
+            (Some(file), Ok(hash)) => hash.hash_kind().checksum(&file.content) == hash,
+            _ => false,
+        };
+        let unequal = self.files.iter().find(|(path, name)| !is_equal(path, name)).map(|(path, _)| path);
+        unequal.or_else(|| tree.files.keys().find(|path| !self.files.contains_key(*path)))
+    }
+
+    /// With the content of every file.
+    pub fn to_tree(&self) -> Result<Tree> {
+        let mut tree = Tree::default();
+        for path in &self.folders {
+            tree.add_folder(path.clone());
+        }
+        for (path, name) in &self.files {
+            tree.put(path.clone(), File { content: self.folder.read(name)?.into(), id: None });
+        }
+        Ok(tree)
+    }
 }

@@ -1,28 +1,47 @@
-//! The `_darcs` folder: its format, its inventories, and files that are named by their hashes.
+//! The `_darcs` folder: its format, and the patches that its inventories list.
+//!
+//! Darcs writes new files first, then replaces `hashed_inventory`, and only then may delete old files. So what one
+//! version of that file names is read at once, and if some of it is gone and the file has changed, we start over.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use bstr::{BString, ByteSlice};
 use git_ferry_core::convert::{Class, Report, Topic};
-use git_ferry_core::{AtPath, Error, ObjectId, Result, excerpt, files, input, printable};
+use git_ferry_core::{AtPath, Error, Result, excerpt, files, input, printable};
+use rayon::prelude::*;
 
 use super::grammar::{self, Dialect, Patch};
+use super::hashed::HashedFolder;
 use super::info::Info;
+use super::pristine::Pristine;
 
 const SUSPENDED: Topic = Topic::new("darcs-suspended", Class::Loss, "patches that a rebase has suspended");
+
+const HEAD_INVENTORY: &str = "hashed_inventory";
+const MOST_ATTEMPTS: usize = 20;
+/// So much of the newest patches is read at once. They are the ones that Darcs reorders.
+const HELD_BYTES: u64 = 256 << 20;
 
 pub(super) struct Store {
     folder: PathBuf,
     dialect: Dialect,
+    /// The bytes of `hashed_inventory` from which all else was found.
+    head: Vec<u8>,
     /// Oldest first.
     pub patches: Vec<Listed>,
-    pub pristine_root: Option<BString>,
+    pristine_root: Option<BString>,
+    /// `None` if it is damaged.
+    pub pristine: Option<Pristine>,
+    pub pristine_damage: Option<Error>,
+    /// Why the patches before the first of `patches` are unknown.
+    pub inventory_damage: Option<Error>,
 }
 
 pub(super) struct Listed {
     pub info: Info,
     file: BString,
+    /// The bytes of that file, if they were read along with the inventory.
+    stored: Option<Vec<u8>>,
 }
 
 pub(super) fn own_folder(given: &Path) -> Option<PathBuf> {
@@ -31,27 +50,59 @@ pub(super) fn own_folder(given: &Path) -> Option<PathBuf> {
     })
 }
 
-/// A name is a hash, which may follow the size.
-pub(super) fn hash_in(name: &[u8]) -> Result<ObjectId> {
-    let hex = name.split_once_str("-").filter(|(size, _)| size.iter().all(u8::is_ascii_digit)).map_or(name, |it| it.1);
-    ObjectId::from_hex(hex).ok_or_else(|| Error::invalid(format!("'{}' is no hash", excerpt(name))))
-}
-
 impl Store {
+    /// Gives the last state that Darcs has finished writing.
     pub fn open(folder: PathBuf, report: &mut Report) -> Result<Self> {
         let dialect = dialect(&files::read_if_present(&folder.join("format"))?.unwrap_or_default(), report)?;
-        let mut store = Self { folder, dialect, patches: Vec::new(), pristine_root: None };
-        let head = store.folder.join("hashed_inventory");
-        let (mut text, mut name) = (std::fs::read(&head).at_path(&head)?, String::from("hashed_inventory"));
-        loop {
-            let start = store.patches.len();
-            let earlier = store.take_inventory(&text).map_err(|error| error.at(&name))?;
-            store.patches[start..].reverse();
-            let Some(earlier) = earlier else { break };
-            (text, name) = (store.hashed("inventories", &earlier)?, format!("inventories/{}", printable(earlier)));
+        for _ in 0..MOST_ATTEMPTS {
+            let mut store = Self::read_inventories(folder.clone(), dialect)?;
+            let has_all_patches = store.hold_newest_patches();
+            let is_whole = has_all_patches && store.inventory_damage.is_none() && store.pristine_damage.is_none();
+            if is_whole || store.check_unchanged().is_ok() {
+                report.source.push(format!(
+                    "a hashed repository of {} {} patches",
+                    store.patches.len(),
+                    dialect.name()
+                ));
+                return Ok(store);
+            }
+        }
+        Err(rewritten_meanwhile())
+    }
+
+    fn read_inventories(folder: PathBuf, dialect: Dialect) -> Result<Self> {
+        let head_path = folder.join(HEAD_INVENTORY);
+        let head = std::fs::read(&head_path).at_path(&head_path)?;
+        let text = input::read_text(&mut &head[..]).at_path(&head_path)?;
+        let mut store = Self {
+            folder,
+            dialect,
+            head,
+            patches: Vec::new(),
+            pristine_root: None,
+            pristine: None,
+            pristine_damage: None,
+            inventory_damage: None,
+        };
+        let mut earlier = store.take_inventory(&text).map_err(|error| error.at(HEAD_INVENTORY))?;
+        store.patches.reverse();
+        match Pristine::read(store.hashed("pristine.hashed"), store.pristine_root.clone()) {
+            Ok(pristine) => store.pristine = Some(pristine),
+            Err(error) => store.pristine_damage = Some(error),
+        }
+
+        while let Some(name) = earlier.take() {
+            match store.hashed("inventories").read(&name) {
+                Ok(text) => {
+                    let start = store.patches.len();
+                    let place = format!("inventories/{}", printable(name));
+                    earlier = store.take_inventory(&text).map_err(|error| error.at(place))?;
+                    store.patches[start..].reverse();
+                }
+                Err(error) => store.inventory_damage = Some(error.at("the list of the oldest patches")),
+            }
         }
         store.patches.reverse();
-        report.source.push(format!("a hashed repository of {} {} patches", store.patches.len(), dialect.name()));
         Ok(store)
     }
 
@@ -69,36 +120,59 @@ impl Store {
         while !text.trim_ascii().is_empty() {
             let info = Info::take(&mut text)?;
             let file = value(&mut text, "hash: ").ok_or_else(|| Error::invalid("it has no hash").at(info.place()))?;
-            self.patches.push(Listed { info, file });
+            self.patches.push(Listed { info, file, stored: None });
         }
         Ok(earlier)
     }
 
-    pub fn hashed(&self, folder: &str, name: &[u8]) -> Result<Vec<u8>> {
-        let (hash, path) = (hash_in(name)?, self.folder.join(folder).join(printable(name)));
-        if !path.exists() {
-            let hint = "if this is a lazy clone, `darcs optimize pristine` and `darcs log -v` fetch what it lacks";
-            return Err(Error::missing("this file is absent").with_hint(hint)).at_path(&path);
-        }
-        let text = input::read_text(&mut File::open(&path).at_path(&path)?).at_path(&path)?;
-        match hash.hash_kind().checksum(&text) {
-            found if found == hash => Ok(text),
-            found => Err(Error::invalid(format!("hash mismatch: its content has {found}"))).at_path(&path),
+    /// Tells whether all of them could be read.
+    fn hold_newest_patches(&mut self) -> bool {
+        let folder = self.hashed("patches");
+        let mut bytes: u64 = 0;
+        let newest = self.patches.iter_mut().rev().take_while(|listed| {
+            bytes = bytes.saturating_add(listed.size());
+            bytes <= HELD_BYTES
+        });
+        let mut newest: Vec<&mut Listed> = newest.collect();
+        newest.par_iter_mut().for_each(|listed| listed.stored = folder.stored_bytes(&listed.file).ok());
+        newest.iter().all(|listed| listed.stored.is_some())
+    }
+
+    fn hashed(&self, name: &str) -> HashedFolder {
+        HashedFolder(self.folder.join(name))
+    }
+
+    /// A file that is absent is damage only as long as this passes.
+    pub fn check_unchanged(&self) -> Result<()> {
+        match files::read_if_present(&self.folder.join(HEAD_INVENTORY))? {
+            Some(head) if head == self.head => Ok(()),
+            _ => Err(rewritten_meanwhile()),
         }
     }
 
     pub fn patch(&self, listed: &Listed) -> Result<Patch> {
-        let text = self.hashed("patches", &listed.file)?;
+        let folder = self.hashed("patches");
+        let text = match &listed.stored {
+            Some(stored) => folder.content(&listed.file, stored)?,
+            None => folder.read(&listed.file)?,
+        };
         let mut body = &text[..];
         if Info::take(&mut body)?.hash != listed.info.hash {
             return Err(Error::invalid("the inventory gives the file of another patch"));
         }
         grammar::patch(&text, body, self.dialect)
     }
+}
 
-    pub fn size_of(&self, listed: &Listed) -> u64 {
-        listed.file.split_once_str("-").and_then(|(size, _)| size.to_str().ok()?.parse().ok()).unwrap_or(64 << 10)
+impl Listed {
+    /// The size of its text, which the name of the file mostly gives.
+    pub fn size(&self) -> u64 {
+        self.file.split_once_str("-").and_then(|(size, _)| size.to_str().ok()?.parse().ok()).unwrap_or(64 << 10)
     }
+}
+
+fn rewritten_meanwhile() -> Error {
+    Error::refused("Darcs has rewritten the repository while it was being read").with_hint("run the command again")
 }
 
 /// Each line is something that a reader must know. It may offer alternatives.

@@ -22,6 +22,11 @@ impl Coverage {
         self.needs.extend((!needs.is_empty()).then_some((at, needs)));
     }
 
+    /// For a tag whose patch is damaged, so that what it needs is unknown.
+    pub fn assume_whole(&mut self, tag: usize) {
+        self.whole.insert(tag);
+    }
+
     /// The places of the patches before `tag` that it does not stand for, rising.
     pub fn strangers(&mut self, store: &Store, tag: usize) -> Vec<usize> {
         let (mut needed, mut strangers) = (HashSet::from_iter([store.patches[tag].info.hash]), Vec::new());
@@ -41,6 +46,8 @@ impl Coverage {
 }
 
 /// What takes `strangers` out of the tree at `tag`. `None` if the tag's own patches are entangled with them.
+///
+/// No patch from the first stranger on may be damaged.
 pub(super) fn without(store: &Store, strangers: &[usize], tag: usize) -> Result<Option<Vec<Change>>> {
     let (mut foreign, mut foreign_paths, mut rivals) = (Vec::new(), HashSet::<BString>::default(), Vec::new());
     for at in strangers.first().map_or(0..0, |&first| first..tag + 1) {

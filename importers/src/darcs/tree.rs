@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bstr::{BString, ByteSlice};
-use git_ferry_core::convert::{Class, FileChange, HistoryWriter, Topic, TreeState};
+use git_ferry_core::convert::{Class, FileChange, HistoryWriter, InjectedBug, Topic, TreeState};
 use git_ferry_core::object::{Bytes, Entry, Kind, Mode};
 use git_ferry_core::writer::Hashed;
 use git_ferry_core::{Error, ObjectId, Result, printable};
@@ -12,7 +12,7 @@ use super::change::{Change, Edit, Hunk};
 
 /// Each replacement can multiply the size of a file.
 const LARGEST_REPLACED: usize = 256 << 20;
-const EMPTY_FOLDER: Topic = Topic::new("empty-folder", Class::Loss, "empty folders");
+const EMPTY_FOLDER: Topic = Topic::new("empty-folder", Class::Loss, "empty folders").routine();
 
 #[derive(Clone, Default)]
 pub(super) struct Tree {
@@ -42,6 +42,11 @@ fn inside(folder: &[u8]) -> std::ops::Range<BString> {
 
 impl Tree {
     pub fn apply(&mut self, mut changes: &[Change]) -> Result<()> {
+        self.apply_leading(&mut changes)
+    }
+
+    /// After an error, `changes` starts with the one that failed, or with the run of hunks that it is in.
+    pub fn apply_leading(&mut self, changes: &mut &[Change]) -> Result<()> {
         while let Some(change) = changes.first() {
             let mut count = 1;
             match change {
@@ -75,21 +80,35 @@ impl Tree {
                     self.edit(path, |text| patched(text, &hunks))?;
                 }
             }
-            changes = &changes[count..];
+            *changes = &changes[count..];
         }
         Ok(())
     }
 
-    /// How many files and folders it has.
-    pub fn len(&self) -> usize {
-        self.files.len() + self.folders.len()
+    /// Takes on the files and folders of `other`. Gives the paths of the files that this changes.
+    pub fn become_like(&mut self, other: Self) -> Result<Vec<BString>> {
+        let mut changed: Vec<BString> =
+            self.files.keys().filter(|it| !other.files.contains_key(*it)).cloned().collect();
+        for path in &changed {
+            self.take(path)?;
+        }
+        for (path, file) in other.files {
+            match self.files.get(&path) {
+                Some(own) if own.content == file.content => continue,
+                Some(_) => self.edit(&path, |_| Some(file.content.to_vec()))?,
+                None => self.put(path.clone(), file),
+            }
+            changed.push(path);
+        }
+        self.folders = other.folders;
+        Ok(changed)
     }
 
-    fn has(&self, path: &BString) -> bool {
+    pub fn has(&self, path: &BString) -> bool {
         self.files.contains_key(path) || self.folders.contains(path)
     }
 
-    fn add_folder(&mut self, path: BString) {
+    pub fn add_folder(&mut self, path: BString) {
         self.doubtful.insert(path.clone());
         self.folders.insert(path);
     }
@@ -98,15 +117,16 @@ impl Tree {
         self.doubtful.extend(path.rsplit_once_str("/").map(|(folder, _)| folder.into()));
     }
 
-    fn put(&mut self, path: BString, file: File) {
+    pub fn put(&mut self, path: BString, file: File) {
         self.touched.entry(path.clone()).or_insert(false);
         self.files.insert(path, file);
     }
 
     fn take(&mut self, path: &BString) -> Result<File> {
+        let file = self.files.remove(path).ok_or_else(|| misfit(path, "is absent"))?;
         self.touched.entry(path.clone()).or_insert(true);
         self.doubt_folder_of(path);
-        self.files.remove(path).ok_or_else(|| misfit(path, "is absent"))
+        Ok(file)
     }
 
     fn edit(&mut self, path: &BString, edited: impl FnOnce(&[u8]) -> Option<Vec<u8>>) -> Result<()> {
@@ -140,14 +160,19 @@ impl Tree {
         for (path, was_there) in &touched {
             let mut now = None;
             if let Some(file) = self.files.get_mut(path) {
-                let blob = Hashed::new(writer.objects().hash(), Kind::Blob, file.content.clone());
+                let content = if InjectedBug::WrongByte.is_active() { vec![b'?'].into() } else { file.content.clone() };
+                let mode = if InjectedBug::WrongMode.is_active() { Mode::EXECUTABLE } else { Mode::FILE };
+                let blob = Hashed::new(writer.objects().hash(), Kind::Blob, content);
                 writer.check_size(blob.size(), &|| format!("{}: {}", place(), printable(path)));
                 // What is left out is not even stored: a .git folder may hold credentials.
                 let is_kept = path.split_str("/").all(|name| writer.quiet_entry_name(name, Mode::FILE).is_some());
                 let id = if is_kept { writer.write_blob(blob, file.id.as_slice())? } else { blob.id() };
-                (file.id, now) = (Some(id), Some((&path[..], Entry { mode: Mode::FILE, id })));
+                (file.id, now) = (Some(id), Some((&path[..], Entry { mode, id })));
             }
             changes.push(FileChange { file: path, was: was_there.then_some(path), now });
+        }
+        if InjectedBug::DroppedFile.is_active() {
+            changes.pop();
         }
         for folder in std::mem::take(&mut self.doubtful).iter().filter(|it| self.folders.contains(*it)) {
             if self.files.range(inside(folder)).next().is_none() {

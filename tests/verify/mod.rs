@@ -1,10 +1,12 @@
 //! What `verify`, the report and a catch-up do for every source.
 
+mod bundles;
 mod clones;
 mod coverage;
 mod git_source;
 mod report;
 mod saved_state;
+mod streams;
 
 use crate::support::Place;
 

@@ -1,14 +1,15 @@
 //! A bundle as the source of `convert`: a clone with every ref.
 
-use std::io::BufReader;
+use std::fs::File;
+use std::io::{self, BufReader, Read};
 
 use bstr::BString;
 use git_ferry_core::bundle::Header;
-use git_ferry_core::convert::{Class, HistoryWriter, Importer, Source, Topic};
+use git_ferry_core::convert::{Auditor, Class, HistoryWriter, Importer, InjectedBug, SKIP_DAMAGED, Source, Topic};
 use git_ferry_core::refs::Target;
 use git_ferry_core::revision::{History, Selection, Walk};
-use git_ferry_core::transfer::Quarantine;
-use git_ferry_core::{Error, HashKind, Result, printable};
+use git_ferry_core::transfer::{Quarantine, Salvaged};
+use git_ferry_core::{AtPath, Error, ErrorKind, HashKind, Mapped, Result, printable};
 
 const BLEMISH: Topic = Topic::new("odd-object", Class::Warning, "objects that `git fsck` objects to, kept as they are");
 const STRAY_NAME: Topic =
@@ -36,17 +37,20 @@ impl Importer for Bundle {
     }
 
     fn import(&self, source: Source, history: &mut HistoryWriter<'_>) -> Result<()> {
-        let (repo, mut input) = (history.repo(), BufReader::new(source.into_reader()?));
-        let header = Header::read(&mut input)?;
+        let mut input = BufReader::new(source.into_reader()?);
+        let mut header = Header::read(&mut input)?;
         if !header.prerequisites.is_empty() || header.filter.is_some() {
             return Err(Error::refused("this bundle holds only a part of a history")
                 .with_hint("`git-ferry bundle unbundle` adds it to a repository that has the rest"));
         }
-        let mut quarantine = Quarantine::new(repo)?;
-        for warning in quarantine.admit(&header, &mut input, history.progress())?.warnings {
-            history.report().note(BLEMISH, warning);
+        if history.plan().flag(SKIP_DAMAGED) {
+            admit_what_is_whole(&mut header, &mut input, history)?;
+        } else if let Some(damage) = admit(&header, &mut input, history)? {
+            history.skip_damaged(damage)?;
         }
-        quarantine.release()?;
+        plant_injected_bug(&mut header);
+
+        let repo = history.repo();
         let selection = Selection::between([], header.refs.iter().map(|(_, id)| *id));
         for step in Walk::new(&History::stored(repo)?, &selection, |_| true)?.steps(|_| false)? {
             history.map(step.id.to_string().as_bytes(), step.id);
@@ -60,6 +64,61 @@ impl Importer for Bundle {
             history.set_ref(name, Target::Object(id));
         }
         Ok(())
+    }
+
+    fn audit(&self, source: Source, auditor: &mut Auditor<'_>) -> Result<()> {
+        super::audit::audit(&mut BufReader::new(source.into_reader()?), auditor)
+    }
+}
+
+/// Checks `pack` and moves it into the repository, or else gives its damage.
+fn admit(header: &Header, pack: &mut dyn Read, history: &mut HistoryWriter<'_>) -> Result<Option<Error>> {
+    let mut quarantine = Quarantine::new(history.repo())?;
+    let examined = match quarantine.admit(header, pack, history.progress()) {
+        Ok(examined) => examined,
+        // An object that fsck refuses has arrived as it was sent.
+        Err(error) if error.hint().is_some_and(|hint| hint.contains("fsck")) => return Err(error),
+        Err(error) if matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Missing) => return Ok(Some(error)),
+        Err(error) => return Err(error),
+    };
+    for warning in examined.warnings {
+        history.report().note(BLEMISH, warning);
+    }
+    quarantine.release().map(|()| None)
+}
+
+/// Takes the refs whose history is not whole out of `header`.
+fn admit_what_is_whole(header: &mut Header, input: &mut dyn Read, history: &mut HistoryWriter<'_>) -> Result<()> {
+    let mut copy = tempfile::tempfile_in(history.scratch_folder()).at_path(history.scratch_folder())?;
+    match io::copy(input, &mut copy).map_err(Error::from) {
+        // The compressed file is cut short.
+        Err(error) if error.kind() == ErrorKind::Invalid => history.skip_damaged(error)?,
+        outcome => drop(outcome?),
+    }
+    let pack = Mapped::of(&copy)?;
+    let Some(damage) = admit(header, &mut &pack[..], history)? else { return Ok(()) };
+
+    let tips: Vec<_> = header.refs.iter().map(|(_, id)| *id).collect();
+    let salvaged = Salvaged::of(&pack, &tips, history.repo())?;
+    let Some(sound_pack) = salvaged.pack() else { return Err(damage.at("no ref has a whole history")) };
+    history.skip_damaged(damage)?;
+    for (name, id) in header.refs.extract_if(.., |(_, id)| !salvaged.is_whole(*id)) {
+        let loss = Error::missing(format!("{}, at {id}: its history is not whole", printable(&name)));
+        if name != "HEAD" && history.repo().refs().read(&name)?.is_some() {
+            return Err(loss.with_hint("going on would delete it here; copy the bundle again"));
+        }
+        history.skip_damaged(loss)?;
+    }
+    admit(header, &mut File::open(sound_pack).at_path(sound_pack)?, history)?.map_or(Ok(()), Err)
+}
+
+/// Objects are stored as they come, under their ids. So only the refs can be wrong.
+fn plant_injected_bug(header: &mut Header) {
+    if InjectedBug::LostBranch.is_active() {
+        header.refs.remove(0);
+    }
+    if InjectedBug::SwappedParent.is_active() {
+        header.refs[0].1 = header.refs[1].1;
     }
 }
 

@@ -1,6 +1,7 @@
 //! Bundles coming in: Git's `bundle verify`, `list-heads` and `unbundle`, and shipments from a peer.
 
 mod armored;
+mod audit;
 mod converter;
 mod destination;
 #[cfg(any(fuzzing, test))]

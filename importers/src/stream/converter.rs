@@ -1,18 +1,20 @@
 //! A stream as the source of `convert`.
 
 use std::collections::BTreeMap;
-use std::io;
+use std::io::{self, Read};
 
 use bstr::{BString, ByteSlice};
-use git_ferry_core::convert::{Class, HistoryWriter, Importer, Source, Topic};
+use git_ferry_core::convert::{Auditor, Class, HistoryWriter, Importer, SKIP_DAMAGED, Source, Topic};
 use git_ferry_core::progress::Unit;
 use git_ferry_core::refs::Target;
 use git_ferry_core::stream::Annotation;
-use git_ferry_core::{HashKind, Result, printable};
+use git_ferry_core::{Error, ErrorKind, HashKind, ObjectId, Result, printable};
 
 use super::options::DateFormat;
+use super::records::Records;
+use super::salvage::Salvage;
 use super::session::Session;
-use super::{Channels, Options, Purpose, Reader, Warning};
+use super::{Channels, Options, Purpose, Reader, Warning, audit};
 
 const NO_DONE: Topic = Topic::new(
     "stream-without-done",
@@ -26,6 +28,11 @@ const STRAY_NAME: Topic = Topic::new(
     "ref-outside-refs",
     Class::Warning,
     "branches whose names do not start with refs/, which Git neither lists, pushes nor keeps",
+);
+const SELF_REPLACEMENT: Topic = Topic::new(
+    "stream-self-replacement",
+    Class::Repair,
+    "replace refs that name their own object, left out since Git could not read that object",
 );
 
 pub(crate) struct Stream;
@@ -53,49 +60,146 @@ impl Importer for Stream {
     }
 
     fn import(&self, source: Source, history: &mut HistoryWriter<'_>) -> Result<()> {
-        let (repo, progress, mut warnings) = (history.repo(), history.progress(), Vec::new());
-        progress.begin("Reading the stream", source.size(), Unit::Bytes);
+        history.progress().begin("Reading the stream", source.size(), Unit::Bytes);
         let mut input = source.into_reader()?;
-        let (mut reader, mut options) = Reader::new(repo, &mut input, Options::default(), progress)?;
-        options.date_format =
-            options.date_format.filter(|&format| format == DateFormat::Now).or(Some(DateFormat::Detect));
-        let mut channels = Channels {
-            out: &mut io::sink(),
-            replies: None,
-            warn: &mut |warning| warnings.push(warning),
-            wants_checkpoint: &Default::default(),
+        let imported = if history.plan().flag(SKIP_DAMAGED) {
+            read_whole_records(&mut input, history)?
+        } else {
+            read_all(&mut input, history)?
         };
-        let mut session = Session::new(repo, history.editor(), options, Purpose::Convert, &mut channels)?;
-        let said_done = reader.feed(&mut session)?;
-        let mut refs: BTreeMap<BString, Target> =
-            session.take_changed_refs().into_iter().filter_map(|(name, target)| Some((name, target?))).collect();
-        let (commits, mut seen) = (session.commits, foldhash::HashSet::default());
-        // A compressed file's checksum comes after its content.
-        drop(reader);
-        io::copy(&mut input, &mut io::sink())?;
+        imported.enter_in(history)
+    }
 
-        for (original_id, commit) in commits {
+    fn audit(&self, source: Source, auditor: &mut Auditor<'_>) -> Result<()> {
+        audit::audit(&mut source.into_reader()?, auditor)
+    }
+}
+
+/// What the commands of a stream have made.
+#[derive(Default)]
+struct Imported {
+    refs: BTreeMap<BString, Target>,
+    /// Each with its `original-oid`, if it has one.
+    commits: Vec<(Option<BString>, ObjectId)>,
+    warnings: Vec<Warning>,
+    said_done: bool,
+    damage: Vec<Error>,
+}
+
+/// Ends at the first bad record.
+fn read_all(input: &mut dyn Read, history: &mut HistoryWriter<'_>) -> Result<Imported> {
+    let (mut reader, options) = Reader::new(history.repo(), input, Options::default(), history.progress())?;
+    let imported = in_session(options, history, |session, imported| {
+        match reader.feed(session) {
+            Ok(said_done) => imported.said_done = said_done,
+            Err(error) if matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Missing) => {
+                imported.damage.push(error)
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    })?;
+    drop(reader);
+    if imported.damage.is_empty() {
+        // A compressed file's checksum comes after its content.
+        io::copy(input, &mut io::sink())?;
+    }
+    Ok(imported)
+}
+
+/// Leaves out the bad records, and those that build on them.
+fn read_whole_records(input: &mut dyn Read, history: &mut HistoryWriter<'_>) -> Result<Imported> {
+    let mut records = Records::new(input, history.progress());
+    let opening = records.take_opening()?;
+    let (_, options) = Reader::new(history.repo(), &mut &opening[..], Options::default(), &())?;
+    let mut imported = in_session(options, history, |session, imported| {
+        let salvage = Salvage::of(&mut records, session)?;
+        imported.said_done = salvage.said_done;
+        imported.damage = salvage.damage;
+        Ok(())
+    })?;
+    if imported.refs.is_empty() && !imported.damage.is_empty() {
+        return Err(imported.damage.remove(0).at("no branch or tag is whole"));
+    }
+    Ok(imported)
+}
+
+fn in_session(
+    mut options: Options,
+    history: &mut HistoryWriter<'_>,
+    feed: impl FnOnce(&mut Session<'_, '_>, &mut Imported) -> Result<()>,
+) -> Result<Imported> {
+    if options.date_format != Some(DateFormat::Now) {
+        options.date_format = Some(DateFormat::Detect);
+    }
+    let mut warnings = Vec::new();
+    let mut channels = Channels {
+        out: &mut io::sink(),
+        replies: None,
+        warn: &mut |warning| warnings.push(warning),
+        wants_checkpoint: &Default::default(),
+    };
+    let mut session = Session::new(history.repo(), history.editor(), options, Purpose::Convert, &mut channels)?;
+    let mut imported = Imported::default();
+    feed(&mut session, &mut imported)?;
+    imported.refs = session.take_changed_refs().into_iter().filter_map(|(name, it)| Some((name, it?))).collect();
+    imported.commits = session.commits;
+    imported.warnings = warnings;
+    Ok(imported)
+}
+
+impl Imported {
+    fn enter_in(mut self, history: &mut HistoryWriter<'_>) -> Result<()> {
+        let is_damaged = !self.damage.is_empty();
+        for damage in std::mem::take(&mut self.damage) {
+            history.skip_damaged(damage)?;
+        }
+        if is_damaged {
+            self.check_no_ref_is_lost(history)?;
+        }
+
+        let mut seen = foldhash::HashSet::default();
+        for (original_id, commit) in self.commits {
             // An id that the stream uses twice can stand only for the first commit.
-            let source_id =
-                [original_id, Some(commit.to_string().into())].into_iter().flatten().find(|id| seen.insert(id.clone()));
-            source_id.into_iter().for_each(|source_id| history.map(&source_id, commit));
+            let mut candidates = [original_id, Some(commit.to_string().into())].into_iter().flatten();
+            if let Some(source_id) = candidates.find(|id| seen.insert(id.clone())) {
+                history.map(&source_id, commit);
+            }
         }
-        for warning in warnings {
-            history
-                .report()
-                .note(if matches!(warning, Warning::OddZone(_)) { ODD_ZONE } else { EDITED }, warning.to_string());
+        for warning in self.warnings {
+            let topic = if matches!(warning, Warning::OddZone(_)) { ODD_ZONE } else { EDITED };
+            history.report().note(topic, warning.to_string());
         }
-        if !said_done {
+        if !self.said_done && !is_damaged {
             history.report().note(NO_DONE, "the end of the stream; `git fast-export --use-done-feature` marks it");
         }
-        refs.keys()
-            .filter(|name| !name.starts_with(b"refs/") && *name != "HEAD")
-            .for_each(|name| history.report().note(STRAY_NAME, printable(name)));
-        if let Some(branch) = usual_head(&refs) {
-            refs.entry("HEAD".into()).or_insert(Target::Symbolic(branch));
+
+        if let Some(branch) = usual_head(&self.refs) {
+            self.refs.entry("HEAD".into()).or_insert(Target::Symbolic(branch));
         }
-        refs.into_iter().for_each(|(name, target)| history.set_ref(name, target));
+        for (name, target) in self.refs {
+            if !name.starts_with(b"refs/") && name != "HEAD" {
+                history.report().note(STRAY_NAME, printable(&name));
+            }
+            if target.object().is_some_and(|id| name == format!("refs/replace/{id}")) {
+                history.report().note(SELF_REPLACEMENT, printable(&name));
+            } else {
+                history.set_ref(name, target);
+            }
+        }
         Ok(())
+    }
+
+    /// A ref that a damaged stream lacks may well exist in its source.
+    fn check_no_ref_is_lost(&self, history: &HistoryWriter<'_>) -> Result<()> {
+        let is_lost = |name: &BString| {
+            ["refs/heads/", "refs/tags/"].iter().any(|it| name.starts_with_str(it)) && !self.refs.contains_key(name)
+        };
+        let Some((name, _)) = history.repo().refs().all()?.into_iter().find(|(name, _)| is_lost(name)) else {
+            return Ok(());
+        };
+        Err(Error::refused(format!("the stream is damaged, and what is whole of it lacks {}", printable(name)))
+            .with_hint("export it again, or convert into a new destination"))
     }
 }
 

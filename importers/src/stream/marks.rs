@@ -43,6 +43,10 @@ impl Marks {
         self.objects.extend(mark.map(|mark| (mark, (id, kind))));
     }
 
+    pub fn forget(&mut self, mark: Mark) {
+        self.objects.remove(&mark);
+    }
+
     pub fn get(&self, mark: Mark) -> Result<(ObjectId, Kind)> {
         let undeclared = || {
             Error::missing(format!("mark :{mark} not declared"))

@@ -1,5 +1,6 @@
 //! The fast-import stream.
 
+mod audit;
 mod checkpoint;
 mod command;
 mod commit;
@@ -8,6 +9,7 @@ mod exact;
 #[cfg(any(fuzzing, test))]
 pub(crate) mod fuzz;
 mod grammar;
+mod injected_bugs;
 mod input;
 mod marks;
 mod notes;
@@ -16,6 +18,8 @@ mod parser;
 mod paths;
 mod queries;
 mod read_ahead;
+mod records;
+mod salvage;
 mod session;
 mod signatures;
 
@@ -161,7 +165,7 @@ impl<'a> Reader<'a> {
         loop {
             let command = self.early.next().map_or_else(|| self.commands.next(), Ok)?;
             let end = if let Command::End { said_done } = command.value { Some(said_done) } else { None };
-            session.apply(command, &mut self.commands.parser.input)?;
+            session.apply(injected_bugs::planted_in(command), &mut self.commands.parser.input)?;
             if let Some(said_done) = end {
                 return Ok(said_done);
             }

@@ -232,7 +232,7 @@ fn an_inconsistent_repository_ends_in_its_pristine_tree_and_goes_on() {
              sed -i '/^.{lost}$/,/^hash: /d' _darcs/hashed_inventory"
         ));
         let git = converted_past_damage(&place);
-        assert_eq!(git.git("show main:f main:own1 main:own3").text(), "3\n1\n3");
+        assert_eq!(git.git("grep -h . main").text(), "3\n1\n2\n3");
 
         let before = git.id("main");
         place.with_darcs("cd a; echo 4 > f; darcs record -qam patch4");

@@ -47,7 +47,9 @@ fn a_damaged_bundle_keeps_the_refs_whose_history_is_whole() {
     assert_eq!(git.refs().lines().count(), 2);
     assert_eq!([git.id("main"), git.id("v1")], [old.id("main"), old.id("v1")]);
     assert!(!git.git("cat-file --batch --batch-all-objects").stdout.contains_str("SIDE"));
-    assert!(place.ferry("verify in.bundle out.git --json").json()["not_checked"].to_string().contains("refs/heads/side"));
+    assert!(
+        place.ferry("verify in.bundle out.git --json").json()["not_checked"].to_string().contains("refs/heads/side")
+    );
 
     place.write("in.bundle", &sound);
     place.ferry("convert in.bundle out.git --skip-damaged").ok();

@@ -1,7 +1,7 @@
 //! The audit of streams, and `convert --skip-damaged` on them.
 
 use crate::support::injected_bugs::{ALL_BUGS, assert_verify_catches};
-use crate::support::random_stream::{PLAIN, WILD, random_stream};
+use crate::support::random_stream::{WILD, random_stream};
 use crate::support::{Place, WHO, commit, inline, places, seeds};
 
 /// Converts `in.fi`, and gives what `verify` has not checked.
@@ -27,7 +27,14 @@ fn the_audit_agrees_with_the_import_of_random_streams() {
 #[test]
 fn verify_catches_bugs_in_the_importer_of_plain_and_exact_streams() {
     let place = Place::new();
-    let stream = random_stream(1, PLAIN) + "reset refs/heads/last\nfrom refs/heads/main\n";
+    let stream = [
+        commit("main", &inline("a", "1")),
+        commit("side", &format!("from refs/heads/main\n{}", inline("b", "2"))),
+        commit("main", &inline("c", "3")),
+        commit("merged", "from refs/heads/main\nmerge refs/heads/side\n"),
+        "reset refs/heads/last\nfrom refs/heads/main\n".into(),
+    ]
+    .concat();
     place.write("in.fi", &stream);
     assert_verify_catches(&place, "in.fi", &ALL_BUGS);
 
@@ -98,7 +105,8 @@ fn refs_of(stream: &str) -> String {
 fn a_bad_record_is_left_out_with_all_that_builds_on_it() {
     let start = commit("main", &inline("a", "1")) + &commit("side", "from refs/heads/main\n");
     let later = commit("main", &inline("b", "2"));
-    let dependents = commit("side", "") + "reset refs/tags/late\nfrom refs/heads/side\n" + &commit("third", "from :7\n");
+    let dependents =
+        commit("side", "") + "reset refs/tags/late\nfrom refs/heads/side\n" + &commit("third", "from :7\n");
     let header = format!("commit refs/heads/side\nmark :7\ncommitter {WHO}\ndata 0\n");
     for bad in [
         format!("{header}M 100644 :99 absent\n\n"),
@@ -106,18 +114,20 @@ fn a_bad_record_is_left_out_with_all_that_builds_on_it() {
         format!("{header}D a\nnonsense\nD b\n\n"),
         header.replace(WHO, "nobody"),
     ] {
-        assert_eq!(refs_past_damage([&start[..], &bad, &dependents, &later].concat()), refs_of(&(start.clone() + &later)));
+        assert_eq!(
+            refs_past_damage([&start[..], &bad, &dependents, &later].concat()),
+            refs_of(&(start.clone() + &later))
+        );
     }
     // These may hide a commit, so nothing later is believed.
     for bad in [header.replace("commit refs", "cmmit refs"), format!("{header}M 644 inline f\ndata 2\nlonger\n")] {
-        let start = start.clone() + "\n";
         assert_eq!(refs_past_damage([&start[..], &bad, &later].concat()), refs_of(&start));
     }
 }
 
 #[test]
 fn a_stream_that_is_cut_off_keeps_its_whole_commits_and_goes_on_later() {
-    let start = format!("feature done\n{}\n", commit("main", &inline("a", "1")));
+    let start = format!("feature done\n{}", commit("main", &inline("a", "1")));
     let last = commit("main", &(inline("b", "two") + "D a\n"));
     let whole = format!("{start}{last}done\n");
     for kept in [3, 23, 50, last.len() - 9, last.len() - 5, last.len() - 1] {
@@ -126,7 +136,8 @@ fn a_stream_that_is_cut_off_keeps_its_whole_commits_and_goes_on_later() {
 
     let place = Place::new();
     let compressed = place.tool("gzip", "-c", format!("{start}{}", &last[..50])).bytes();
-    let report = place.ferry_with("convert - out.git --skip-damaged --json", &compressed[..compressed.len() - 9]).json();
+    let report =
+        place.ferry_with("convert - out.git --skip-damaged --json", &compressed[..compressed.len() - 9]).json();
     assert!(places(&report, "damaged").contains("cut short"));
     place.ferry_with("convert - out.git --skip-damaged", &whole).ok();
     assert_eq!(place.at("out.git").refs(), refs_of(&whole));
@@ -137,5 +148,7 @@ fn a_damaged_stream_deletes_no_ref() {
     let place = Place::new();
     let start = commit("main", "") + "\n";
     place.ferry_with("convert - out.git", format!("{start}reset refs/tags/v1\nfrom refs/heads/main\n")).ok();
-    place.ferry_with("convert - out.git --skip-damaged", format!("{start}reset refs/ta")).fails(1, "lacks refs/tags/v1");
+    place
+        .ferry_with("convert - out.git --skip-damaged", format!("{start}reset refs/ta"))
+        .fails(1, "lacks refs/tags/v1");
 }

@@ -3,14 +3,15 @@
 //! Every change can be undone. So the trees after the last damaged patch are found from the other end: by undoing
 //! patches, starting at the pristine tree. With one damaged patch, every tree is then exact, its own included.
 //! Between two damaged ones, the changes that fit are applied. A file that has missed an edit is left as it was,
-//! since later hunks might fit in the wrong place.
+//! since later hunks might fit in the wrong place. Which files an unreadable patch has edited shows in a rehearsal:
+//! they do not come out as they are after the last damaged patch.
 
 use std::collections::BTreeSet;
 
 use bstr::{BString, ByteSlice};
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use git_ferry_core::convert::{HistoryWriter, SKIP_DAMAGED};
-use git_ferry_core::{Error, ErrorKind, ObjectId, Result, printable};
+use git_ferry_core::{Error, ErrorKind, HashKind, ObjectId, Result, printable};
 
 use super::change::{Change, Edit, below, undoing};
 use super::store::Store;
@@ -42,6 +43,8 @@ pub(super) struct Recovery {
     is_pristine_unreadable: bool,
     /// Some patch is unknown, so a file that is absent may have had content.
     has_unknown_changes: bool,
+    /// The files that the last unknown patch has edited are not among the stale ones yet.
+    needs_rehearsal: bool,
     /// The files that have missed an edit.
     stale: BTreeSet<BString>,
 }
@@ -104,6 +107,7 @@ impl Recovery {
         skip(error.at(store.patches[at].info.place()), writer)?;
         self.damaged.insert(at);
         self.has_unknown_changes = true;
+        self.needs_rehearsal = true;
         Ok(())
     }
 
@@ -117,6 +121,10 @@ impl Recovery {
         writer: &mut HistoryWriter<'_>,
     ) -> Result<Outcome> {
         let info = &store.patches[at].info;
+        if !changes.is_empty() && std::mem::take(&mut self.needs_rehearsal) {
+            let doubtful = self.rehearse(store, at, tree);
+            self.stale.extend(doubtful);
+        }
         for misfit in self.apply_what_fits(changes, tree) {
             skip(misfit.at(info.place()), writer)?;
             self.damaged.insert(at);
@@ -134,6 +142,24 @@ impl Recovery {
             has_restarted |= self.restart_if_due(store, at, tree, writer)?;
         }
         Ok(if changes.is_empty() && !has_restarted { Outcome::Unchanged } else { Outcome::Changed })
+    }
+
+    /// The files of `tree` that the patches from `at` on do not bring to their state at the restart.
+    fn rehearse(&self, store: &Store, at: usize, tree: &Tree) -> Vec<BString> {
+        let Some(restart) = &self.restart else { return Vec::new() };
+        // A file keeps its id through edits and moves, so here that stands for its present path.
+        let mut trial = tree.clone();
+        let mut paths: HashMap<ObjectId, BString> = HashMap::default();
+        for (path, file) in &mut trial.files {
+            paths.insert(*file.id.insert(HashKind::Sha1.checksum(path)), path.clone());
+        }
+
+        let mut rehearsal = Self { stale: self.stale.clone(), has_unknown_changes: true, ..Self::default() };
+        for patch in store.patches[at..=restart.at].iter().flat_map(|listed| store.patch(listed)) {
+            rehearsal.apply_what_fits(&patch.changes, &mut trial);
+        }
+        trial.files.retain(|path, file| restart.tree.files.get(path).is_none_or(|right| right.content != file.content));
+        trial.files.values().filter_map(|file| paths.remove(&file.id?)).collect()
     }
 
     /// Gives what is wrong with each change that is left out.
@@ -164,9 +190,10 @@ impl Recovery {
             Change::At(path, Edit::Add { .. } | Edit::Remove { .. }) => {
                 tree.apply(group).inspect(|()| drop(self.stale.remove(path)))
             }
-            Change::At(path, _) if self.stale.contains(path) => {
-                Err(Error::invalid(format!("{} has missed an earlier change", printable(path))))
-            }
+            Change::At(path, _) if self.stale.contains(path) => Err(Error::invalid(format!(
+                "{} is left as it was, since a damaged patch may edit it too",
+                printable(path)
+            ))),
             Change::At(path, _) => {
                 let Err(misfit) = tree.apply(group) else { return Ok(()) };
                 // Like `darcs repair`, take a file that no patch has added to be empty.

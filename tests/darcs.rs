@@ -228,14 +228,14 @@ fn an_inconsistent_repository_ends_in_its_pristine_tree_and_goes_on() {
     for lost in ["patch1", "patch3"] {
         let place = Place::new();
         place.with_darcs(&format!(
-            "darcs init -q a; cd a; for n in 1 2 3; do echo $n > f; echo $n > own$n; darcs record -qlam patch$n; done
+            "darcs init -q a; cd a; for n in 1 2 3; do echo $n > f; echo $n > own$n; darcs record --ignore-times -qlam patch$n; done
              sed -i '/^.{lost}$/,/^hash: /d' _darcs/hashed_inventory"
         ));
         let git = converted_past_damage(&place);
         assert_eq!(git.git("grep -h . main").text(), "3\n1\n2\n3");
 
         let before = git.id("main");
-        place.with_darcs("cd a; echo 4 > f; darcs record -qam patch4");
+        place.with_darcs("cd a; echo 4 > f; darcs record --ignore-times -qam patch4");
         assert_eq!(converted_past_damage(&place).id("main~"), before);
     }
 }

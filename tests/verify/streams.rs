@@ -1,6 +1,7 @@
 //! The audit of streams, and `convert --skip-damaged` on them.
 
 use crate::support::injected_bugs::{ALL_BUGS, assert_verify_catches};
+use crate::support::odd_history::odd_history;
 use crate::support::random_stream::{WILD, random_stream};
 use crate::support::{Place, WHO, commit, inline, places, seeds};
 
@@ -32,7 +33,7 @@ fn verify_catches_bugs_in_the_importer_of_plain_and_exact_streams() {
         commit("side", &format!("from refs/heads/main\n{}", inline("b", "2"))),
         commit("main", &inline("c", "3")),
         commit("merged", "from refs/heads/main\nmerge refs/heads/side\n"),
-        "reset refs/heads/last\nfrom refs/heads/main\n".into(),
+        "reset refs/heads/last\nfrom refs/heads/merged\n".into(),
     ]
     .concat();
     place.write("in.fi", &stream);
@@ -69,6 +70,17 @@ fn exact_streams_are_audited_as_they_are_and_edited() {
 
     place.write("in.fi", exact.replace("secret\n", "hidden\n"));
     assert!(verified(&place, "edited.git", "").contains("edited commits"));
+}
+
+#[test]
+fn the_oddest_history_is_audited_as_an_exact_stream() {
+    let place = Place::new();
+    let repo = odd_history(&place, "old");
+    place.write("in.fi", repo.ferry("fast-export --exact --all").bytes());
+    for (destination, options) in [("out.git", ""), ("careful.git", "--skip-damaged")] {
+        assert_eq!(verified(&place, destination, options), "[]");
+        assert_eq!(place.at(destination).refs(), repo.refs());
+    }
 }
 
 #[test]

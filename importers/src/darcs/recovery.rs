@@ -185,10 +185,10 @@ impl Recovery {
             Change::Move(from, to) => {
                 let moved: Vec<BString> = self.stale.extract_if(.., |path| below(path, from).is_some()).collect();
                 self.stale.extend(moved.iter().map(|path| BString::from([&to[..], &path[from.len()..]].concat())));
-                tree.apply(group).inspect_err(|_| drop(self.stale.insert(to.clone())))
+                tree.apply(group).inspect_err(|_| _ = self.stale.insert(to.clone()))
             }
             Change::At(path, Edit::Add { .. } | Edit::Remove { .. }) => {
-                tree.apply(group).inspect(|()| drop(self.stale.remove(path)))
+                tree.apply(group).inspect(|()| _ = self.stale.remove(path))
             }
             Change::At(path, _) if self.stale.contains(path) => Err(Error::invalid(format!(
                 "{} is left as it was, since a damaged patch may edit it too",

@@ -25,7 +25,6 @@ use self::patch::Body;
 
 struct Audit<'a, 'r> {
     auditor: &'a mut Auditor<'r>,
-    repository: &'a Repository,
     files: Comparison<Files<'r>>,
     /// The hash of the patch that made the last commit of the main line.
     tip: Option<&'a str>,
@@ -46,7 +45,7 @@ pub(super) fn audit(folder: &Path, auditor: &mut Auditor<'_>) -> Result<()> {
     let saved = saved.unwrap_or_default();
     let damaged = saved.to_str_lossy().split_whitespace().map(String::from).collect();
     let files = Comparison::new(Files::new(auditor.repo().store()), false);
-    let mut audit = Audit { auditor, repository: &repository, files, tip: None, unneeded: HashSet::default(), damaged };
+    let mut audit = Audit { auditor, files, tip: None, unneeded: HashSet::default(), damaged };
     audit.auditor.progress().begin("Applying patches again", Some(repository.patches.len() as u64), Unit::Items);
     for listed in &repository.patches {
         let body = match repository.patch_body(listed) {

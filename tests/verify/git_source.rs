@@ -1,5 +1,6 @@
 //! A Git source that drops history, hides it, or is damaged.
 
+use crate::support::injected_bugs::assert_verify_catches;
 use crate::support::{Place, codes, commit, inline, places};
 
 /// `main` has three commits, and `topic` one more of its own.
@@ -126,6 +127,7 @@ fn damage_is_refused_by_the_options_name_and_then_skipped() {
 fn injected_bugs_are_caught() {
     let place = Place::new();
     source(&place);
+    assert_verify_catches(&place, "source.git", &["LostBranch", "SwappedParent"]);
 
     // Ids are kept, so a mode or a byte cannot change. An object can be lost.
     let buggy = place.with("FERRY_INJECTED_BUG", "DroppedFile");

@@ -5,6 +5,7 @@ mod clones;
 mod coverage;
 mod git_source;
 mod report;
+mod reshaped;
 mod saved_state;
 mod streams;
 

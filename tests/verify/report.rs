@@ -59,8 +59,8 @@ fn strict_passes_what_was_asked_for_but_not_a_rule_that_matched_nothing() {
     place.ferry("convert source a.git --strict --replace-text mistyped.txt").fails(1, "idle-rule");
     assert!(!place.has("a.git"));
 
-    let said = place.ferry("convert source b.git --strict --accept path-left-out,replaced-text --replace-text right.txt --invert-paths --path dump").text();
-    assert!(said.contains("accepted: ") && !said.contains("loss") && !said.contains("Needs a decision"), "{said}");
+    let said = place.ferry("convert source b.git --strict --replace-text right.txt --invert-paths --path dump").text();
+    assert!(said.contains("as asked: ") && !said.contains("loss") && !said.contains("Needs a decision"), "{said}");
 }
 
 #[test]

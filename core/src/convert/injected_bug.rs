@@ -13,6 +13,9 @@ pub enum InjectedBug {
     WrongAuthor,
     WrongDate,
     WrongMessage,
+    ReshapingDropsFile,
+    ReshapingKeepsText,
+    ReshapingSwapsParents,
 }
 
 impl InjectedBug {

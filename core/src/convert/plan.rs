@@ -128,6 +128,15 @@ impl Plan {
         self.0.get(setting.key).map_or(&[], Vec::as_slice)
     }
 
+    /// As [`Self::list`], for code that must not depend on the module that declares the setting.
+    pub(super) fn texts_of(&self, key: &str) -> &[String] {
+        self.0.get(key).map_or(&[], Vec::as_slice)
+    }
+
+    pub(super) fn has_key(&self, key: &str) -> bool {
+        self.0.contains_key(key)
+    }
+
     /// Whether nothing is set but some of `settings`.
     pub(super) fn has_only(&self, settings: &[Setting]) -> bool {
         self.0.keys().all(|key| settings.iter().any(|setting| setting.key == key))

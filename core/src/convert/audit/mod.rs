@@ -9,16 +9,19 @@ mod descriptions;
 mod file_list;
 mod objects;
 mod refs;
+mod reshaped;
 mod trees;
 
 use std::path::Path;
 
+use bstr::BString;
 use foldhash::{HashMap, HashSet};
 
 pub(super) use self::coverage::Coverage;
 pub use self::coverage::{Aspect, Checked, NotChecked};
 pub use self::file_list::FileLists;
 pub use self::refs::StoredRef;
+pub(super) use self::reshaped::Reshaping;
 pub use self::trees::{Comparison, EachChild, Proof, SourceFile, SourceTree};
 use super::job::Job;
 use super::plan::PATH_ENCODING;
@@ -43,6 +46,8 @@ pub struct Auditor<'a> {
     commits: HashMap<&'a [u8], ObjectId>,
     path_fallback: Option<Encoding>,
     refs: refs::StoredRefs,
+    /// What the audit of a reshaping has found right, and the repository must therefore have.
+    expected_refs: Vec<(BString, ObjectId)>,
     /// For each blob, the checksums that it must have, and the first place that says so.
     owed: HashMap<ObjectId, Vec<(Proof, String)>>,
     /// How many files have been compared with a checksum of the source.
@@ -67,6 +72,7 @@ impl<'a> Auditor<'a> {
             commits: map.entries().collect(),
             path_fallback: job.plan.encoding(PATH_ENCODING)?,
             refs: refs::StoredRefs::read(repo)?,
+            expected_refs: Vec::new(),
             owed: HashMap::default(),
             checksums: 0,
             differences: Vec::new(),

@@ -62,6 +62,17 @@ impl Auditor<'_> {
         Ok(())
     }
 
+    pub(in crate::convert) fn check_expected_refs(&mut self) -> Result<()> {
+        for (name, expected) in std::mem::take(&mut self.expected_refs) {
+            match self.repo.refs().resolve(&name)? {
+                Some(found) if found == expected => {}
+                Some(found) => self.differ(format!("{} is at {found}, but should be at {expected}", printable(name))),
+                None => self.differ(format!("{} is missing", printable(name))),
+            }
+        }
+        Ok(())
+    }
+
     /// A commit that no ref reaches is not pushed, and `git gc` deletes it.
     pub(in crate::convert) fn check_map_is_reachable(&mut self) {
         // A ref or an object that cannot be read is reported by other checks.

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 
 use bstr::BString;
 
+pub(super) use self::audit::refs_on_disk;
 pub(super) use self::boundaries::{report_older_stashes, report_what_no_export_holds, shallow_commits, write_shallow};
 pub(super) use self::damage::Soundness;
 use super::damage::SKIP_HINT;

@@ -2,6 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
+use crate::convert::InjectedBug;
 use crate::id::ObjectId;
 
 /// Commits with their parents, and with a rank above that of any ancestor.
@@ -55,5 +56,9 @@ pub(super) fn needed_parents(parents: &[Parent], before: &Graph, after: &Graph) 
         };
         parent.was_pruned && left.iter().any(stands_for_it)
     };
-    left.iter().filter(|parent| !is_idle(parent)).map(|(_, new)| *new).collect()
+    let mut needed: Vec<ObjectId> = left.iter().filter(|parent| !is_idle(parent)).map(|(_, new)| *new).collect();
+    if InjectedBug::ReshapingSwapsParents.is_active() {
+        needed.reverse();
+    }
+    needed
 }

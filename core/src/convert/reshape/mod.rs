@@ -48,6 +48,7 @@ use self::staging::Staging;
 use self::stash::Stash;
 pub(super) use self::stash::{StashEntry, write_stash_log};
 use self::trees::Trees;
+use super::audit::Reshaping;
 use super::destination::Scratch;
 use super::job::Job;
 use super::lfs_store::LfsStore;
@@ -153,6 +154,16 @@ fn reshape(job: &Job<'_>, source: &Repository, unshaped: Unshaped, history: &mut
     rewrite.first_release = first_release;
     let Reshaped { mut refs, stash } = rewrite.run(source, unshaped.refs, stash, job.progress)?;
     rewrite.shop.editor.writer().flush()?;
+
+    if let Some(auditor) = &mut history.auditor {
+        auditor.compare_reshaped(&Reshaping {
+            before: source,
+            map_before: unshaped.map.as_ref(),
+            after: work_repo,
+            refs_after: &refs,
+            new_commit_of: &|old| rewrite.done.get(&old)?.commit,
+        })?;
+    }
 
     let mut map = new_map(&rewrite, unshaped.map.as_ref());
     history.last_ident = rewrite.ident(&history.last_ident, None);

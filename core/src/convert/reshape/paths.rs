@@ -9,7 +9,7 @@ use bstr::{BString, ByteSlice};
 use super::matcher::{Matcher, Notation, Reading};
 use super::removal::Usage;
 use super::settings::{self, *};
-use crate::convert::{Plan, Setting};
+use crate::convert::{InjectedBug, Plan, Setting};
 use crate::error::{Error, Result, excerpt, printable};
 
 const ARROW: &str = "==>";
@@ -224,6 +224,9 @@ impl PathRules {
 
     /// Where a file goes, if it stays.
     pub fn destination<'p>(&self, path: &'p [u8]) -> Result<Option<Cow<'p, [u8]>>> {
+        if InjectedBug::ReshapingDropsFile.is_active() && path.ends_with(b".c") {
+            return Ok(None);
+        }
         self.follow(path, Usage::record)
     }
 

@@ -149,7 +149,7 @@ impl Rules {
     }
 
     /// Refuses a rule that only the first release could read.
-    pub(super) fn check_python(&self) -> Result<()> {
+    pub fn check_python(&self) -> Result<()> {
         self.matchers().try_for_each(|(usage, matcher)| matcher.check_python().map_err(|error| error.at(&usage.rule)))
     }
 

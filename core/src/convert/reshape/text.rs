@@ -7,6 +7,7 @@ use memchr::memmem::Finder;
 
 use super::matcher::{Matcher, Notation, Reading};
 use super::removal::Usage;
+use crate::convert::InjectedBug;
 use crate::error::{Error, Result};
 
 const REMOVED: &[u8] = b"***REMOVED***";
@@ -99,6 +100,9 @@ impl Replacements {
 
     /// `None` if nothing changes.
     pub fn apply(&self, original: &[u8]) -> Result<Option<Vec<u8>>> {
+        if InjectedBug::ReshapingKeepsText.is_active() {
+            return Ok(None);
+        }
         let mut text = Cow::Borrowed(original);
         let may_be_utf_16 = !self.literals.is_empty() && original.contains(&0);
         for (usage, literal) in &self.literals {

@@ -73,7 +73,10 @@ pub(super) fn verify(job: &Job<'_>, source: Source, subject: &Subject<'_>) -> Re
     }
     let Some(mut auditor) = history.auditor.take() else { return Ok(Verdict::default()) };
     auditor.reload_refs()?;
-    if !is_reshaped {
+    if is_reshaped {
+        // The reshaping has had its own audit, and that of the source, while the unshaped history was at hand.
+        auditor.check_expected_refs()?;
+    } else {
         job.audit(second_reading, &mut auditor)?;
     }
     if !job.importer.keeps_ids() {

@@ -1,8 +1,11 @@
 //! Subversion, and through it the workflow that every source shares.
 
 mod continuing;
+mod damage;
+mod first_release;
 mod layout;
 mod merges;
+mod moves;
 mod readers;
 mod remote;
 mod repairs;

@@ -158,6 +158,64 @@ fn edits_by_hand_that_subversion_would_load_are_read() {
 }
 
 #[test]
+fn irregular_records_are_read_as_svnadmin_loads_them() {
+    let added = "Node-path: trunk/new\nNode-kind: file\nNode-action: add\n";
+    let copied = "Node-path: trunk/copy\nNode-action: add\nNode-copyfrom-rev: 1\nNode-copyfrom-path: trunk/new\n\n";
+    for (records, files) in [
+        ("Node-path: gone/file\nNode-kind: file\nNode-action: change\n\n".to_owned(), "a sub/b"),
+        ("Node-path: trunk/new\nNode-action: add\n\nNode-path: trunk/a\nNode-action: replace\n\n".into(), "sub/b"),
+        (format!("Node-path: trunk/first\n{added}\n"), "a new sub/b"),
+        (added.into(), "a new sub/b"),
+        (
+            format!("{added}Text-content-md5: {:032}\nText-content-sha1: x\nText-content-length: 1\n\n1\n", 0),
+            "a new sub/b",
+        ),
+        (format!("{added}Prop-content-length: 12\n\nK 1\na\nV 1\nb\n\n"), "a new sub/b"),
+        (
+            format!("Revision-number: 3\nProp-content-length: 10\nContent-length: 12\n\nPROPS-END\nxx\n{added}\n"),
+            "a new sub/b",
+        ),
+        (
+            format!("Revision-number: 0\n\nRevision-number: 1\n\n{added}\nRevision-number: 2\n\n{copied}"),
+            "a copy new sub/b",
+        ),
+    ] {
+        let place = Place::new();
+        place.write("in.dump", [Dump::of(&[START, ""]).bytes(), records.clone().into()].concat());
+        place.ferry("convert in.dump out.git").ok();
+        place.ferry("verify in.dump out.git").ok();
+        assert_eq!(place.at("out.git").files("main"), files, "{records}");
+    }
+}
+
+#[test]
+#[ignore = "needs Subversion"]
+fn a_repository_that_is_packed_while_it_is_read_gives_the_same_result() {
+    let dump = random_dump(4, 40);
+    let place = Place::new();
+    place.tool("svnadmin", "create repo", "").ok();
+    place.write("repo/db/format", place.read("repo/db/format").replace("sharded 1000", "sharded 7"));
+    let svn = place.svn_load("repo", "", &dump.bytes());
+
+    // The UUID is read after the repository has been opened. As a named pipe, it holds the reader there.
+    let uuid = svn.read("db/uuid");
+    std::fs::rename(svn.path.join("db/uuid"), svn.path.join("uuid")).unwrap();
+    svn.tool("mkfifo", "db/uuid", "").ok();
+    std::thread::scope(|scope| {
+        let conversion = scope.spawn(|| place.ferry("convert repo out.git"));
+        let mut pipe = std::fs::File::options().write(true).open(svn.path.join("db/uuid")).unwrap();
+        std::fs::rename(svn.path.join("uuid"), svn.path.join("db/uuid")).unwrap();
+        let packed = svn.tool("svnadmin", "pack -q .", "");
+        std::io::Write::write_all(&mut pipe, &uuid).unwrap();
+        drop(pipe);
+        packed.ok();
+        conversion.join().unwrap().ok();
+    });
+    assert!(svn.has("db/revs/1.pack"));
+    assert_eq!(place.at("out.git").everything(), converted(&dump, "").0.everything());
+}
+
+#[test]
 fn a_bad_dump_gets_an_error_with_its_place_and_leaves_nothing() {
     let dump = Dump::of(&[START, "edit trunk/a the text"]);
     let bytes = dump.bytes();
@@ -171,7 +229,6 @@ fn a_bad_dump_gets_an_error_with_its_place_and_leaves_nothing() {
         (bytes.replace("\n", "\r\n"), "CRLF"),
         (bytes.replace("version: 3", "version: 4"), "version 1, 2 or 3"),
         (bytes.replace("Node-action: change", "Node-action: juggle"), "bad Node-action: juggle"),
-        (bytes.replace("Revision-number: 2", "Revision-number: 1"), "r1: it comes after r1"),
         (dump.part(2, 2), "this dump is incremental"),
         (dump.clone().then("cp gone@1 here").bytes(), "/here@3: it is copied from /gone@1, which does not exist"),
         (dump.clone().then("add no/folder 1").bytes(), "its folder does not exist"),

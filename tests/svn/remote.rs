@@ -5,9 +5,9 @@ use std::process::Stdio;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::support::Place;
-use crate::support::dump::random_dump;
+use crate::support::dump::{Dump, random_dump};
 use crate::support::subversion::converted;
+use crate::support::{Place, places};
 
 /// Serves the repositories in `place` on loopback, and drops each connection after `most` bytes.
 /// Returns the port, and a count of the connections.
@@ -66,7 +66,7 @@ fn the_url_of_one_project_gives_that_project() {
         "edit other/f 2",
         "cp all/p/trunk@3 all/p/tags/v1",
     ];
-    place.svn_load("repo", "", &crate::support::dump::Dump::of(&scripts).bytes());
+    place.svn_load("repo", "", &Dump::of(&scripts).bytes());
     let root = format!("svn://127.0.0.1:{}/repo", serve(&place, u64::MAX).0);
     place.ferry(&format!("convert {root}/all/p out")).ok();
     assert_eq!(place.at("out").git("for-each-ref refs/ferry").text(), "");
@@ -78,4 +78,33 @@ fn the_url_of_one_project_gives_that_project() {
         place.at("out").graph(),
         "/all/p/trunk@2 /all/p/tags/v1@4=/all/p/trunk@2 | main:/all/p/trunk@2 tags/v1:*/all/p/trunk@2"
     );
+}
+
+#[test]
+#[ignore = "needs Subversion"]
+fn what_access_rules_withhold_is_a_loss_and_is_not_called_checked() {
+    let place = Place::new().with("PATH", &std::env::var("PATH").unwrap());
+    let scripts = [
+        "mkdir trunk; mkdir branches; add trunk/a 1",
+        "mkdir trunk/closed; add trunk/closed/f 1",
+        "edit trunk/a 2; edit trunk/closed/f 2",
+        "cp trunk@3 branches/b",
+        "edit branches/b/closed/f 3",
+        "cp trunk/closed@3 trunk/opened",
+    ];
+    let svn = place.svn_load("repo", "", &Dump::of(&scripts).bytes());
+    svn.write("conf/svnserve.conf", "[general]\nanon-access = read\nauthz-db = authz\n");
+    svn.write("conf/authz", "[/]\n* = r\n[/trunk/closed]\n* =\n");
+    let url = format!("svn://127.0.0.1:{}/repo", serve(&place, u64::MAX).0);
+
+    // The second run reads only the newest revision.
+    for _ in 0..2 {
+        let losses = places(&place.ferry(&format!("convert {url} out.git --json")).json(), "withheld");
+        let mut places: Vec<&str> = losses.lines().map(|line| line.split(':').next().unwrap()).collect();
+        places.dedup();
+        assert_eq!(places, ["r2", "r3", "/branches/b/closed/f@5", "r6"]);
+    }
+    assert_eq!(place.at("out.git").files("main"), "a opened/f");
+    let verdict = place.ferry(&format!("verify {url} out.git --json")).json();
+    assert!(verdict["not_checked"].to_string().contains("withheld of r2, r3, r6"), "{verdict:#}");
 }

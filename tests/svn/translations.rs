@@ -81,3 +81,11 @@ fn externals_are_listed_or_inlined() {
         "/trunk@3: https://other.example.invalid/x far: it is in another repository\n/trunk@3: ../trunk loop: it would contain itself"
     );
 }
+
+#[test]
+fn an_external_may_leave_the_repository_and_come_back() {
+    let externals = "^/../repo/lib up\n../../repo/lib from-here\n^/../other/lib far";
+    let dump = Dump::of(&[START, &format!("mkdir lib; add lib/v 1; set trunk svn:externals {externals}")]);
+    let (repo, _) = converted(&dump, "--inline-externals --repository-url https://svn.example.invalid/repo");
+    assert_eq!(repo.files("main"), "a from-here/v sub/b up/v");
+}

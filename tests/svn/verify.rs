@@ -2,6 +2,7 @@ use bstr::ByteSlice;
 
 use super::START;
 use crate::support::dump::Dump;
+use crate::support::injected_bugs::{ALL_BUGS, assert_verify_catches};
 use crate::support::subversion::converted;
 use crate::support::{Place, WHO};
 
@@ -44,13 +45,52 @@ fn a_wrong_tree_is_caught_by_the_sources_own_listings_and_checksums() {
     }
 }
 
+fn with_a_merge() -> Dump {
+    history()
+        .then("cp trunk@3 branches/b")
+        .then("edit branches/b/sub/b 2")
+        .then("set trunk svn:mergeinfo /branches/b:4-5")
+}
+
+#[test]
+fn bugs_in_the_import_of_a_dump_are_caught() {
+    let place = Place::new();
+    place.write("in.dump", with_a_merge().bytes());
+    assert_verify_catches(&place, "in.dump", &ALL_BUGS);
+}
+
+#[test]
+#[ignore = "needs Subversion"]
+fn bugs_in_the_import_of_a_repository_or_a_url_are_caught() {
+    for is_url in [false, true] {
+        let place = Place::new().with("PATH", &std::env::var("PATH").unwrap());
+        let svn = place.svn_load("repo", "", &with_a_merge().bytes());
+        let source = if is_url { format!("file://{}", svn.path.display()) } else { "repo".into() };
+        assert_verify_catches(&place, &source, &ALL_BUGS);
+    }
+}
+
+#[test]
+fn a_merge_parent_must_be_borne_out_by_mergeinfo() {
+    let merged = with_a_merge().bytes();
+    let picked = merged.replace("/branches/b:4-5", "/branches/b:4-4");
+    for (converted, verified, difference) in [
+        (&merged, &picked, "records no full merge of its parent"),
+        (&picked, &merged, "a full merge that no parent has"),
+    ] {
+        let place = Place::new();
+        place.ferry_with("convert - out.git", converted).ok();
+        place.ferry_with("verify - out.git", verified).fails(1, difference);
+    }
+}
+
 #[test]
 fn a_revision_that_is_in_no_commit_is_caught() {
     let (repo, _) = converted(&history(), "");
     repo.at("..")
         .ferry_with("verify - out", history().then("edit trunk/a 3").bytes())
         .fails(1, "/trunk@4: it has not been converted")
-        .fails(1, "/trunk/a@4 is in no commit");
+        .fails(1, "/trunk@4, which is in no commit: a");
     repo.at("..")
         .ferry_with("verify - out", history().bytes().replace("revision 3", "revision X"))
         .fails(1, "/trunk@3: the message differs");

@@ -1,7 +1,7 @@
 //! Everything that was read from the source, with the texts replaced by the ids of their blobs.
 //!
 //! It is saved with the conversion, as a version byte and then these types in postcard's encoding.
-//! Any change to them needs a new version, and a migration.
+//! Any change to them needs a new version, and a migration. The [`Appendix`] follows them.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -12,6 +12,8 @@ use git_ferry_core::date::Date;
 use git_ferry_core::object::{Bytes, Kind, Objects};
 use git_ferry_core::{Error, HashKind, ObjectId, Result};
 use serde::{Deserialize, Serialize};
+
+use super::appendix::{Appendix, Flaw};
 
 /// How a symlink's text starts.
 pub(super) const LINK: &[u8] = b"link ";
@@ -33,6 +35,8 @@ pub(super) struct Journal {
     pub revisions: Vec<Revision>,
     pub texts: Vec<Text>,
     pub props: Vec<Props>,
+    #[serde(skip)]
+    pub appendix: Appendix,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -102,15 +106,30 @@ impl Journal {
             revisions: Vec::new(),
             texts: vec![empty],
             props: vec![Props::default()],
+            appendix: Appendix::default(),
         }
     }
 
     pub fn encode(&self) -> Result<Vec<u8>> {
-        crate::saved::encode(self)
+        crate::saved::encode(&(self, &self.appendix))
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self> {
-        crate::saved::decode(bytes)?.ok_or_else(|| Error::invalid("ferry/source.zst is damaged"))
+        let damaged = |_| Error::invalid("ferry/source.zst is damaged");
+        let (mut journal, rest) = postcard::take_from_bytes::<Self>(crate::saved::body(bytes)?).map_err(damaged)?;
+        if rest.is_empty() {
+            journal.appendix.first_release_until = journal.revisions.last().map(|revision| revision.number);
+            let blank = journal.revisions.iter().filter(|revision| revision.is_blank());
+            journal.appendix.flaws = blank.map(|revision| Flaw::hidden_revision(revision.number)).collect();
+        } else {
+            journal.appendix = postcard::from_bytes(rest).map_err(damaged)?;
+        }
+        Ok(journal)
+    }
+
+    /// Whether the first release converted this moment, so that what it made of it must stay.
+    pub fn is_from_first_release(&self, moment: Moment) -> bool {
+        self.appendix.first_release_until.is_some_and(|until| self.number(moment) <= until)
     }
 
     /// The last revision up to this number.
@@ -132,6 +151,13 @@ impl Journal {
 }
 
 impl Revision {
+    /// Whether it has nothing but its number.
+    pub fn is_blank(&self) -> bool {
+        self.number > 0
+            && self.changes.is_empty()
+            && [&self.author, &self.date, &self.log].iter().all(|it| it.is_empty())
+    }
+
     pub fn time(&self) -> Option<jiff::Timestamp> {
         str::from_utf8(&self.date).ok()?.trim().parse().ok()
     }
@@ -156,6 +182,18 @@ impl Change {
 }
 
 impl Text {
+    /// The size of a text that is lost.
+    const UNKNOWN_SIZE: u64 = u64::MAX;
+
+    /// Stands for a text that is damaged or withheld. A file that has it is in no commit.
+    pub fn lost(hash: HashKind) -> Self {
+        Self::new(hash.null(), Self::UNKNOWN_SIZE, Checksums::default())
+    }
+
+    pub fn is_lost(&self) -> bool {
+        self.size == Self::UNKNOWN_SIZE
+    }
+
     pub fn new(blob: ObjectId, size: u64, checksums: Checksums) -> Self {
         Self { blob, is_link: false, size, checksums, had_stale_sha1: false }
     }

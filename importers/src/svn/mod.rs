@@ -3,7 +3,9 @@
 //! Which folders are branches shows only in the whole history, so there are two passes. [`read`] stores
 //! every text and records every change in a [`journal`], which is all that a later run needs of the
 //! source. [`history`] then finds the branches, and makes commits from the state of the tree.
+//! [`audit`] reads the source in its own way, for `verify`.
 
+mod appendix;
 mod audit;
 mod forest;
 #[cfg(any(fuzzing, test))]
@@ -16,7 +18,7 @@ mod settings;
 mod trie;
 
 use git_ferry_core::Result;
-use git_ferry_core::convert::{HistoryWriter, Importer, Setting, Source};
+use git_ferry_core::convert::{Auditor, HistoryWriter, Importer, Setting, Source};
 
 pub(crate) struct Subversion;
 
@@ -34,11 +36,15 @@ impl Importer for Subversion {
     }
 
     fn import(&self, source: Source, writer: &mut HistoryWriter<'_>) -> Result<()> {
-        let (journal, mut forest, repository) = read::read(source, writer)?;
-        history::write(&journal, &mut forest, writer)?;
+        let (mut journal, mut forest) = read::read(source, writer)?;
+        journal.appendix.ref_names = history::write(&journal, &mut forest, writer)?;
         if writer.can_resume() {
             writer.save_at_end(journal.encode()?);
         }
-        audit::audit(&journal, &forest, repository.as_ref(), writer)
+        Ok(())
+    }
+
+    fn audit(&self, source: Source, auditor: &mut Auditor<'_>) -> Result<()> {
+        audit::audit(source, auditor)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use git_ferry_core::convert::{Class, Description, HistoryWriter, Stamp, Topic};
+use git_ferry_core::convert::{Class, Description, HistoryWriter, InjectedBug, Stamp, Topic};
 use git_ferry_core::progress::Unit;
 use git_ferry_core::{ObjectId, Result, printable};
 
@@ -18,7 +18,8 @@ const CHANGED_TAG: Topic = Topic::new(
     "changed-tag",
     Class::Warning,
     "tags that were made with changes or edited later, and so have commits of their own",
-);
+)
+.routine();
 const REVISION_PROPERTY: Topic =
     Topic::new("revision-property", Class::Loss, "revision properties that Git cannot hold");
 
@@ -128,6 +129,12 @@ impl Committer<'_, '_> {
                 self.lines,
                 self.writer,
             )?);
+        }
+        if InjectedBug::SwappedParent.is_active() {
+            parents.reverse();
+            if let [only] = &mut parents[..] {
+                *only = self.graph.commits[*only].first_parent.unwrap_or(*only);
+            }
         }
         // Two lines that a revision changed alike share a commit.
         let mut seen = foldhash::HashSet::default();

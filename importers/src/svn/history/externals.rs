@@ -8,6 +8,7 @@ use git_ferry_core::convert::{Class, HistoryWriter, Plan, Topic};
 use git_ferry_core::object::MAX_TREE_DEPTH;
 use git_ferry_core::{Error, Result, printable};
 
+use super::external_urls::{Url, was_resolved_by_first_release};
 use crate::svn::forest::{Forest, NodeId};
 use crate::svn::journal::{Journal, Moment, PropsId};
 use crate::svn::path;
@@ -26,6 +27,8 @@ pub(super) type Followed = Vec<(BString, Option<NodeId>)>;
 pub(super) struct Externals {
     is_on: bool,
     root_urls: Vec<String>,
+    /// The same, and last one without a name, for the URLs that need none.
+    roots: Vec<Url>,
     /// For each folder, the paths in it that define externals.
     definers: HashMap<NodeId, Rc<Vec<(BString, PropsId)>>>,
     reported: HashSet<(BString, BString)>,
@@ -55,6 +58,12 @@ impl Externals {
         Self {
             is_on: plan.flag(INLINE_EXTERNALS),
             root_urls: plan.list(REPOSITORY_URL).to_vec(),
+            roots: plan
+                .list(REPOSITORY_URL)
+                .iter()
+                .filter_map(|url| Url::parse(url.as_bytes()))
+                .chain([Url::default()])
+                .collect(),
             definers: HashMap::default(),
             reported: HashSet::default(),
         }
@@ -107,29 +116,7 @@ impl Externals {
 
     /// The path in this repository that `url` names from the folder `definer`.
     fn resolve(&self, url: &[u8], definer: &[u8]) -> Option<BString> {
-        let below_root = |root: &String| {
-            let (scheme, rest) = root.trim_end_matches('/').split_once("://")?;
-            let location = &rest[rest.find('/').unwrap_or(rest.len())..];
-            let spellings = [format!("{scheme}://{rest}"), format!("//{rest}"), location.to_owned()];
-            spellings.iter().find_map(|start| {
-                url.strip_prefix(start.as_bytes())
-                    .filter(|rest| rest.is_empty() || rest.starts_with(b"/") && !rest.starts_with(b"//"))
-            })
-        };
-        let (start, rest) = match url {
-            [b'^', b'/', rest @ ..] => (&b""[..], rest),
-            [b'.', b'.', b'/', ..] => (definer, url),
-            _ => (&b""[..], self.root_urls.iter().find_map(below_root)?),
-        };
-        let (rest, mut names) = (path::url_decoded(rest), path::names(start).collect::<Vec<_>>());
-        for name in path::names(&rest) {
-            if name == b".." {
-                names.pop()?;
-            } else {
-                names.push(name);
-            }
-        }
-        Some(path::canonical(&names.join(&b'/')))
+        self.roots.iter().find_map(|root| root.resolve(url, definer))
     }
 }
 
@@ -178,6 +165,14 @@ impl Inliner<'_, '_> {
         let Some(source) = self.externals.resolve(&definition.url, definer) else {
             return Ok(Err("it is in another repository"));
         };
+        if self.journal.is_from_first_release(self.now)
+            && !was_resolved_by_first_release(&definition.url, definer, &self.externals.root_urls)
+        {
+            let place = path::place(definer, self.journal.number(self.now));
+            self.writer
+                .note_wrong_result_of_first_release(format!("{place}: {} is missing", printable(&definition.target)));
+            return Ok(Err("the first release took it for another repository's"));
+        }
         let moment = definition
             .revision
             .map_or(Some(self.now), |number| self.journal.moment_of(number))

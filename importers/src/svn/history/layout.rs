@@ -1,13 +1,14 @@
 //! Which folders are branches and tags: by their names, or as the plan says.
 
 use bstr::{BString, ByteSlice};
-use git_ferry_core::convert::{Plan, Setting};
+use git_ferry_core::convert::{InjectedBug, Plan, Setting};
 use git_ferry_core::{Error, Result, printable};
 
 use super::lines::{Identity, Line, Lines, Role};
+use super::moves::{self, Home, InsideOut};
 use super::tracker::{Clues, Tracker};
 use crate::svn::forest::{Forest, NodeId};
-use crate::svn::journal::Journal;
+use crate::svn::journal::{Journal, Moment};
 use crate::svn::path;
 use crate::svn::settings::{BRANCH, BRANCHES, NO_LAYOUT, PROJECT, TAGS, TRUNK};
 
@@ -19,18 +20,25 @@ pub(super) struct Layout {
     /// A copy of a branch is a branch, wherever it is put.
     pub follows_copies: bool,
     pub project: BString,
+    /// The project, and then each folder that it has moved to.
+    homes: Vec<Home>,
+    pub inside_out: Vec<InsideOut>,
 }
 
+#[derive(Clone)]
 struct Pattern {
     setting: Setting,
     given: String,
     role: Role,
     path: BString,
+    /// It is a given pattern, in a later home of the project.
+    is_relocated: bool,
 }
 
 /// The lines of history, with the events of those that the plan wants.
 pub(super) fn find_lines(journal: &Journal, forest: &mut Forest, plan: &Plan) -> Result<Lines> {
     let mut layout = Layout::of(plan, &journal.scope)?;
+    let misread = layout.follow_moves(journal, forest);
     let mut lines = track(journal, forest, &layout);
     let has_lines = lines
         .all
@@ -43,11 +51,17 @@ pub(super) fn find_lines(journal: &Journal, forest: &mut Forest, plan: &Plan) ->
             given: layout.project.to_string(),
             role: Role::Trunk,
             path: layout.project.clone(),
+            is_relocated: false,
         }]);
+        layout.inside_out.clear();
+        if !layout.follows_copies {
+            layout.relocate_patterns(&moves::homes(&layout.project, journal, forest));
+        }
         lines = track(journal, forest, &layout);
     }
     layout.check_matches(journal, forest, &lines)?;
     choose(&mut lines, &layout);
+    lines.misread_by_first_release.extend(misread);
     Ok(lines)
 }
 
@@ -65,18 +79,30 @@ fn track(journal: &Journal, forest: &mut Forest, layout: &Layout) -> Lines {
 /// Keeps the events of the project's lines, and of others as far as those were copied from them.
 fn choose(lines: &mut Lines, layout: &Layout) {
     let has_layout = lines.all.iter().any(|line| line.identity.role != Role::Outside);
-    let is_own_trunk = layout.patterns.iter().flatten().any(|pattern| pattern.setting == PROJECT);
+    let is_own_trunk = layout.is_project_a_trunk();
     for line in &mut lines.all {
         line.is_chosen = match line.identity.role {
             Role::Outside => line.has_held_files || !has_layout,
             _ => {
-                path::below(&line.path, &layout.project).is_some()
+                layout.is_in_project(line)
                     || line.is_copy && is_own_trunk
                     || layout.patterns.is_some() && layout.by_pattern(&line.path).is_some()
             }
         };
     }
+    if layout.is_detected() {
+        choose_lines_that_moved_out(lines);
+    }
     choose_former_homes(lines);
+    for (position, home) in layout.homes.iter().enumerate().skip(1) {
+        let until = layout.homes.get(position + 1).map_or(Moment::MAX, |next| next.since);
+        lines.former_homes.push((home.path.clone(), until));
+    }
+    if InjectedBug::LostBranch.is_active()
+        && let Some(branch) = lines.all.iter_mut().rfind(|line| line.identity.role == Role::Branch)
+    {
+        branch.is_chosen = false;
+    }
     let mut needed_until: Vec<Option<usize>> =
         lines.all.iter().map(|line| line.is_chosen.then_some(usize::MAX)).collect();
     for event in lines.events.iter().rev() {
@@ -88,6 +114,34 @@ fn choose(lines: &mut Lines, layout: &Layout) {
     }
     lines.events.retain(|event| Some(event.moment) <= needed_until[event.line]);
     lines.project = layout.project.clone();
+    lines.is_project_a_trunk = is_own_trunk;
+}
+
+/// A project may move piece by piece: its trunk in one revision, and its tags in another.
+fn choose_lines_that_moved_out(lines: &mut Lines) {
+    let is_trunk = |line: &Line| line.identity.role == Role::Trunk;
+    let has_stayed = lines.all.iter().any(|line| is_trunk(line) && line.is_chosen && line.ended.is_none());
+    let with_trunk: foldhash::HashSet<BString> =
+        lines.all.iter().filter(|line| is_trunk(line)).map(|line| line.identity.project.clone()).collect();
+    for id in 0..lines.all.len() {
+        let line = &lines.all[id];
+        let Some(before) = line.moved_from.map(|before| &lines.all[before]) else { continue };
+        let is_same = before.identity.role == line.identity.role && before.identity.name == line.identity.name;
+        if line.is_chosen || !before.is_chosen || !is_same {
+            continue;
+        }
+        let project = line.identity.project.clone();
+        let moved = line.born;
+        if is_trunk(line) && !has_stayed {
+            for other in lines.all.iter_mut().filter(|other| other.identity.project == project) {
+                let folder = path::below(&other.path, &project).and_then(|inner| path::names(inner).next());
+                let is_in_layout = is_trunk(other) || folder.and_then(container_role).is_some();
+                other.is_chosen |= is_in_layout && other.ended.is_none_or(|ended| ended > moved);
+            }
+        } else if !project.is_empty() && !with_trunk.contains(&project) {
+            lines.all[id].is_chosen = true;
+        }
+    }
 }
 
 /// A project that moved keeps the branches and tags that it had in its old place.
@@ -117,6 +171,10 @@ pub(super) fn is_vendor_drop(path: &[u8]) -> bool {
     path.starts_with(b"vendor/") && path.ends_with(b"/current")
 }
 
+pub(super) fn is_trunk_name(name: &[u8]) -> bool {
+    name.eq_ignore_ascii_case(b"trunk")
+}
+
 pub(super) fn container_role(name: &[u8]) -> Option<Role> {
     match &name.to_ascii_lowercase()[..] {
         b"branches" | b"branch" => Some(Role::Branch),
@@ -142,7 +200,13 @@ impl Layout {
                     if is_container { b"/*" } else { b"" },
                 ]
                 .concat();
-                patterns.push(Pattern { setting, given: given.clone(), role, path: path::canonical(&full) });
+                patterns.push(Pattern {
+                    setting,
+                    given: given.clone(),
+                    role,
+                    path: path::canonical(&full),
+                    is_relocated: false,
+                });
             }
         }
         if let Some(pattern) = patterns.iter().find(|pattern| plan.flag(NO_LAYOUT) || pattern.path.is_empty()) {
@@ -150,7 +214,94 @@ impl Layout {
                 .with_hint("--no-layout alone takes the whole tree as one line"));
         }
         let is_given = plan.flag(NO_LAYOUT) || !patterns.is_empty();
-        Ok(Self { patterns: is_given.then_some(patterns), follows_copies: !is_given, project })
+        Ok(Self {
+            patterns: is_given.then_some(patterns),
+            follows_copies: !is_given,
+            project,
+            homes: Vec::new(),
+            inside_out: Vec::new(),
+        })
+    }
+
+    /// Finds where the project has moved. Returns the moves that stay unfollowed, as the first release left them.
+    fn follow_moves(&mut self, journal: &Journal, forest: &Forest) -> Vec<String> {
+        let mut misread: Vec<String> = Vec::new();
+        self.homes = moves::homes(&self.project, journal, forest);
+        if self.is_detected() {
+            for layout in moves::layouts_turned_inside_out(journal, forest) {
+                if journal.is_from_first_release(layout.turned) {
+                    let place = path::place(&layout.trunk, journal.number(layout.turned));
+                    misread.push(format!("{place}: the layout is turned inside out here, and was not followed"));
+                } else if layout.trunk != self.project {
+                    self.inside_out.push(layout);
+                }
+            }
+        } else if !self.project.is_empty() {
+            self.relocate_patterns(&moves::homes(&self.project, journal, forest));
+        } else if let Some(trunk) = self.patterns.iter().flatten().find(|pattern| pattern.role == Role::Trunk) {
+            let homes = moves::homes(path::split(&trunk.path).0, journal, forest);
+            match homes.get(1).filter(|home| journal.is_from_first_release(home.since)) {
+                Some(home) => {
+                    let place = path::place(&home.path, journal.number(home.since));
+                    misread.push(format!("{place}: the project has moved here, and was not followed"));
+                }
+                None => self.relocate_patterns(&homes),
+            }
+        }
+        misread
+    }
+
+    /// Repeats the patterns that lie in the first of `homes` for each of the others.
+    fn relocate_patterns(&mut self, homes: &[Home]) {
+        let Some((patterns, (first, later))) = self.patterns.as_mut().zip(homes.split_first()) else { return };
+        for pattern in patterns.clone() {
+            let Some(inner) = path::below(&pattern.path, &first.path) else { continue };
+            for home in later {
+                patterns.push(Pattern { path: path::join(&home.path, inner), is_relocated: true, ..pattern.clone() });
+            }
+        }
+    }
+
+    /// The project's folder at that moment.
+    pub fn home_at(&self, moment: Moment) -> &[u8] {
+        self.homes.iter().rfind(|home| home.since <= moment).map_or(&self.project, |home| &home.path)
+    }
+
+    fn is_in_project(&self, line: &Line) -> bool {
+        let is_in_later_home = |(position, home): (usize, &Home)| {
+            path::below(&line.path, &home.path).is_some()
+                && line.ended.is_none_or(|ended| ended > home.since)
+                && self.homes.get(position + 1).is_none_or(|next| line.born < next.since)
+        };
+        let is_turned = |layout: &InsideOut| {
+            path::below(&line.identity.project, &self.project).is_some()
+                || layout.project_at(&self.project).is_some_and(|project| project == line.identity.project)
+        };
+        path::below(&line.path, &self.project).is_some()
+            || self.homes.iter().enumerate().skip(1).any(is_in_later_home)
+            || self.inside_out.iter().any(is_turned)
+    }
+
+    pub fn is_project_a_trunk(&self) -> bool {
+        self.patterns.iter().flatten().any(|pattern| pattern.setting == PROJECT)
+    }
+
+    /// Where the project is a subfolder of a trunk: the branch or tag that has a copy of it at `path`.
+    pub fn branch_around(&self, path: &[u8]) -> Option<Identity> {
+        let pairs = path::names(path).rev().zip(path::names(&self.project).rev());
+        let shared = pairs.take_while(|(own, projects)| own == projects).count();
+        if shared == 0 || !self.is_project_a_trunk() {
+            return None;
+        }
+        let branch = path::steps(path).nth_back(shared)?;
+        let role_of =
+            |folder: &[u8]| container_role(path::split(folder).1).or(holds_releases(folder).then_some(Role::Tag));
+        let container = path::steps(path::split(branch).0).find(|folder| role_of(folder).is_some())?;
+        Some(Identity {
+            role: role_of(container)?,
+            project: BString::default(),
+            name: path::below(branch, container)?.into(),
+        })
     }
 
     pub fn is_detected(&self) -> bool {
@@ -176,7 +327,6 @@ impl Layout {
             let mut siblings = forest.find(root, project).into_iter().flat_map(|project| forest.children(project));
             siblings.any(|(name, node)| *name != own && forest.is_folder(node) && is_sign(name))
         };
-        let is_trunk = |name: &[u8]| name.eq_ignore_ascii_case(b"trunk");
         let is_container = |name: &[u8]| container_role(name).is_some();
         // Deep among a project's files, a folder may have such a name by chance.
         let is_among_files = |project: &[u8]| {
@@ -187,7 +337,7 @@ impl Layout {
         let (project, container_name) = path::split(container);
         if let Some(role) = container_role(container_name).filter(|&role| {
             role == Role::Branch && project.is_empty()
-                || has_sibling(container, &is_trunk)
+                || has_sibling(container, &is_trunk_name)
                 || (is_copy || has_sibling(container, &is_container)) && !is_among_files(project)
         }) {
             return Some(Identity { role, project: project.into(), name: path::below(path, container)?.into() });
@@ -197,7 +347,7 @@ impl Layout {
         }
         let (project, name) = path::split(path);
         let is_in_place = || !project.contains(&b'/') || has_sibling(path, &is_container) || !is_among_files(project);
-        (is_trunk(name) && is_in_place()).then(|| Identity {
+        (is_trunk_name(name) && is_in_place()).then(|| Identity {
             role: Role::Trunk,
             project: project.into(),
             name: name.into(),
@@ -233,7 +383,9 @@ impl Layout {
                 && has_existed(path::split(&pattern.path).0)
                 && patterns.iter().any(is_matched)
         };
-        let Some(wrong) = patterns.iter().find(|pattern| !is_matched(pattern) && !is_waiting(pattern)) else {
+        let Some(wrong) =
+            patterns.iter().find(|pattern| !pattern.is_relocated && !is_matched(pattern) && !is_waiting(pattern))
+        else {
             return Ok(());
         };
         let (mut folders, mut next) = (vec![(BString::default(), forest.root_before(journal.revisions.len()))], 0);

@@ -65,8 +65,12 @@ pub(super) struct Lines {
     pub events: Vec<Event>,
     /// The only folder that is wanted, or else the root.
     pub project: BString,
-    /// Where the project was before, each with the moment of its move from there.
+    /// The project's other folders, each with the moment of its move from there.
     pub former_homes: Vec<(BString, Moment)>,
+    /// The project has no layout of its own, so its branches and tags are the copies of its folder.
+    pub is_project_a_trunk: bool,
+    /// Where a wrong layout stays, because the first release has converted it so.
+    pub misread_by_first_release: Vec<String>,
     by_path: HashMap<BString, Vec<LineId>>,
 }
 

@@ -13,7 +13,8 @@ use crate::svn::journal::{Journal, Moment, Props};
 use crate::svn::trie::{Trie, Tries};
 
 const PARTIAL_MERGE: Topic =
-    Topic::new("partial-merge", Class::Loss, "cherry-picks and merges of parts of a branch, which Git cannot record");
+    Topic::new("partial-merge", Class::Loss, "cherry-picks and merges of parts of a branch, which Git cannot record")
+        .routine();
 
 /// A position in [`Graph::commits`].
 pub(super) type CommitId = usize;

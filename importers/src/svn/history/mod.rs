@@ -1,6 +1,7 @@
 //! The second pass: from a journal to commits and refs.
 
 mod commits;
+mod external_urls;
 mod externals;
 #[cfg(any(fuzzing, test))]
 pub(crate) mod fuzz;
@@ -8,6 +9,9 @@ mod layout;
 mod lines;
 mod mergeinfo;
 mod merges;
+mod moves;
+mod names;
+mod projects;
 mod refs;
 mod remarks;
 mod tracker;
@@ -17,7 +21,7 @@ mod trees;
 use git_ferry_core::convert::{Class, HistoryWriter, Topic};
 use git_ferry_core::{Result, printable};
 
-pub(super) use self::translate::Translations;
+use super::appendix::RefName;
 use super::forest::Forest;
 use super::journal::Journal;
 use super::path;
@@ -30,15 +34,20 @@ const PART_ONLY: Topic = Topic::new(
 .changed_by("--project");
 const STALE_SHA1: Topic = Topic::new("stale-sha1", Class::Warning, "texts that match their MD5, but not their SHA-1");
 
-pub(super) fn write(journal: &Journal, forest: &mut Forest, writer: &mut HistoryWriter<'_>) -> Result<()> {
+/// Returns the names that the branches and tags have got.
+pub(super) fn write(journal: &Journal, forest: &mut Forest, writer: &mut HistoryWriter<'_>) -> Result<Vec<RefName>> {
     let lines = layout::find_lines(journal, forest, writer.plan())?;
     let graph = commits::write(journal, forest, &lines, writer)?;
-    refs::write(journal, &lines, &graph, writer);
+    let ref_names = refs::write(journal, &lines, &graph, writer);
+    writer.report().source.extend(projects::describe(journal, forest, &lines));
+    for place in &lines.misread_by_first_release {
+        writer.note_wrong_result_of_first_release(place.clone());
+    }
     report_stale_checksums(journal, writer);
     if !journal.scope.is_empty() {
         writer.report().note(PART_ONLY, format!("/{}", printable(&journal.scope)));
     }
-    Ok(())
+    Ok(ref_names)
 }
 
 fn report_stale_checksums(journal: &Journal, writer: &mut HistoryWriter<'_>) {

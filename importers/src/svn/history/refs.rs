@@ -12,6 +12,8 @@ use super::commits::{describe, referred_to};
 use super::layout::is_vendor_drop;
 use super::lines::{Line, LineId, Lines, Role};
 use super::merges::Graph;
+use super::names::Names;
+use crate::svn::appendix::RefName;
 use crate::svn::journal::{Journal, Moment};
 use crate::svn::path;
 
@@ -31,11 +33,12 @@ const LOOSE_MESSAGE: Topic = Topic::new(
 const LOST_MESSAGE: Topic =
     Topic::new("lost-message", Class::Loss, "messages in a history without any commit to hold them");
 
-pub(super) fn write(journal: &Journal, lines: &Lines, graph: &Graph, writer: &mut HistoryWriter<'_>) {
+pub(super) fn write(journal: &Journal, lines: &Lines, graph: &Graph, writer: &mut HistoryWriter<'_>) -> Vec<RefName> {
     let chosen = || lines.all.iter().enumerate().filter(|(id, line)| line.is_chosen && graph.tip(*id).is_some());
     let living = || chosen().filter(|(_, line)| line.ended.is_none());
-    let main = main_line(lines, graph, chosen());
-    let main_project = main.map(|(_, line)| line.identity.project.clone()).unwrap_or_default();
+    let main = main_line(journal, lines, graph, chosen());
+    let names = Names::new(journal, lines, main.map(|(_, line)| line));
+    let mut given_names: Vec<RefName> = Vec::new();
     // A line that was moved goes on under its new name.
     let continued: HashSet<(usize, Moment)> =
         graph.commits.iter().filter_map(|commit| Some((commit.first_parent?, commit.moment))).collect();
@@ -43,12 +46,15 @@ pub(super) fn write(journal: &Journal, lines: &Lines, graph: &Graph, writer: &mu
 
     for (id, line, tip) in chosen().filter_map(|(id, line)| Some((id, line, graph.tip(id)?))) {
         let (commit, identity) = (graph.commits[tip].id, &line.identity);
-        let name = if identity.project == main_project {
-            identity.name.clone()
-        } else {
-            path::join(&identity.project, &identity.name)
-        };
+        let name = names.of(line);
         let is_main = main.is_some_and(|(main, _)| main == id);
+        if line.ended.is_none() && !is_main {
+            given_names.push(RefName {
+                folder: line.path.clone(),
+                made: journal.number(line.born),
+                name: name.clone(),
+            });
+        }
         if is_main {
             writer.add_ref(RefKind::Main, &name, commit);
             if line.ended.is_some() || identity.role == Role::Branch {
@@ -64,9 +70,7 @@ pub(super) fn write(journal: &Journal, lines: &Lines, graph: &Graph, writer: &mu
                 writer.add_ref(RefKind::Deleted, &path::source_id(folder, journal.number(ended))[1..], commit);
             }
             (None, Role::Tag) => {
-                // A tag that only moved with its folder keeps its own message.
-                let is_same_tag = |it: &&Line| it.identity.role == Role::Tag && it.identity.name == identity.name;
-                let line = lines.through_moves(line).take_while(is_same_tag).last().unwrap_or(line);
+                let line = names.first_of_tag(line);
                 let source_id = path::source_id(&line.path, journal.number(line.born));
                 let references = |word: &str| referred_to(word, line.born, journal, graph);
                 writer.add_annotated_ref(
@@ -91,9 +95,11 @@ pub(super) fn write(journal: &Journal, lines: &Lines, graph: &Graph, writer: &mu
     }
     keep_messages(journal, lines, graph, &told, writer);
     writer.report().source.extend(describe_layout(main, living()));
+    given_names
 }
 
 fn main_line<'a>(
+    journal: &Journal,
     lines: &'a Lines,
     graph: &Graph,
     chosen: impl Iterator<Item = (LineId, &'a Line)>,
@@ -113,7 +119,16 @@ fn main_line<'a>(
             _ if line.is_copy && line.path.len() != line.identity.name.len() || is_vendor_drop(&line.path) => 5,
             _ => 3,
         };
-        Some((rank, Reverse(line.ended), !line.identity.project.is_empty(), line.is_copy && rank > 0, first.born))
+        // An empty trunk may be the start of a new layout. It must not take the place of one that has history.
+        let is_unused = rank == 0 && !line.has_held_files && !journal.is_from_first_release(line.born);
+        Some((
+            rank,
+            Reverse(line.ended),
+            is_unused,
+            !line.identity.project.is_empty(),
+            line.is_copy && rank > 0,
+            first.born,
+        ))
     };
     chosen.filter_map(|(id, line)| Some((claim(line)?, id))).min().map(|(_, id)| (id, &lines.all[id]))
 }

@@ -11,14 +11,15 @@ use crate::svn::journal::Props;
 use crate::svn::path;
 
 pub(super) const EMPTY_FOLDER: Topic =
-    Topic::new("empty-folder", Class::Loss, "empty folders").changed_by("--keep-empty-folders");
+    Topic::new("empty-folder", Class::Loss, "empty folders").changed_by("--keep-empty-folders").routine();
 const IGNORE: Topic = Topic::new("svn-ignore", Class::Loss, "ignore patterns").changed_by("--gitignore");
 const EOL_STYLE: Topic = Topic::new("svn-eol-style", Class::Loss, "line-end styles; the files have their stored bytes")
     .changed_by("--gitattributes");
 const KEYWORDS: Topic =
     Topic::new("svn-keywords", Class::Loss, "keywords, which stay unexpanded").changed_by("--expand-keywords");
 const EXTERNALS: Topic = Topic::new("svn-externals", Class::Loss, "externals").changed_by("--inline-externals");
-const SUBTREE_MERGE: Topic = Topic::new("subtree-mergeinfo", Class::Loss, "merges recorded on a file or subfolder");
+const SUBTREE_MERGE: Topic =
+    Topic::new("subtree-mergeinfo", Class::Loss, "merges recorded on a file or subfolder").routine();
 const OTHER_PROPERTY: Topic = Topic::new("svn-property", Class::Loss, "other properties");
 
 /// Where a tree is being built.

@@ -13,7 +13,7 @@ use crate::svn::settings::{EXPAND_KEYWORDS, GITATTRIBUTES, GITIGNORE, INLINE_EXT
 const LONGEST_KEYWORD: usize = 255;
 
 #[derive(Clone, Copy)]
-pub(in crate::svn) struct Translations {
+pub(super) struct Translations {
     pub gitignore: bool,
     pub gitattributes: bool,
     pub placeholders: bool,
@@ -27,14 +27,6 @@ impl Translations {
             [GITIGNORE, GITATTRIBUTES, KEEP_EMPTY_FOLDERS, EXPAND_KEYWORDS, INLINE_EXTERNALS]
                 .map(|setting| plan.flag(setting));
         Self { gitignore, gitattributes, placeholders, keywords, externals }
-    }
-
-    pub fn adds_files(self) -> bool {
-        self.gitignore || self.gitattributes || self.placeholders || self.externals
-    }
-
-    pub fn appends_to(self, name: &[u8]) -> bool {
-        self.gitignore && name == b".gitignore" || self.gitattributes && name == b".gitattributes"
     }
 }
 

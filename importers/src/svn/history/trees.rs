@@ -2,7 +2,7 @@
 
 use bstr::{BString, ByteSlice};
 use foldhash::HashMap;
-use git_ferry_core::convert::{HistoryWriter, Plan};
+use git_ferry_core::convert::{HistoryWriter, InjectedBug, Plan};
 use git_ferry_core::object::{Entry, Kind, Mode, Objects, check_tree_depth};
 use git_ferry_core::{Error, ObjectId, Result, printable};
 
@@ -144,6 +144,7 @@ impl Builder<'_, '_> {
             Some((new, Content::Folder(_))) => {
                 Some(self.folder(new, depth + 1)?).filter(|&tree| tree != self.empty).map(Entry::tree)
             }
+            Some((new, _)) if self.has_lost_text(new) => None,
             Some((new, Content::File(_))) => Some(self.file(new, old)?),
             None => None,
         };
@@ -152,6 +153,10 @@ impl Builder<'_, '_> {
             .filter(is_news)
             .is_some_and(|entry| self.writer.entry_name(name, entry.mode, &|| self.trees.remarks.place()).is_none());
         Ok(Some((git_name.into_owned(), entry.filter(|_| !is_refused))))
+    }
+
+    fn has_lost_text(&self, node: NodeId) -> bool {
+        matches!(self.forest.node(node).content, Content::File(text) if self.journal.text(text).is_lost())
     }
 
     fn check_decoding(&mut self, folder: NodeId, name: &BString, git_name: &[u8]) -> Result<()> {
@@ -194,6 +199,11 @@ impl Builder<'_, '_> {
         if text.is_link && is_special {
             return Ok(Entry { mode: Mode::SYMLINK, id: text.blob });
         }
+        if InjectedBug::WrongByte.is_active() && text.size > 0 {
+            let mut content = self.writer.objects().read(text.blob, Kind::Blob)?.to_vec();
+            content[0] ^= 1;
+            return Ok(Entry { mode, id: self.writer.editor().writer().write(Kind::Blob, content, None)? });
+        }
         if text.size > 0 && !text.is_link && !is_special && !expands {
             return Ok(Entry { mode, id: text.blob });
         }
@@ -229,6 +239,7 @@ impl Builder<'_, '_> {
     ) -> Result<Option<(Vec<u8>, Option<Entry>)>> {
         let own = match self.forest.child(folder, name.as_bytes()) {
             Some(own) if self.forest.is_folder(own) => return Ok(None),
+            Some(own) if self.has_lost_text(own) => None,
             own => own.map(|own| self.file(own, Some(own))).transpose()?,
         };
         let Some(generated) = generated.filter(|_| own.is_none_or(|own| own.mode.is_regular())) else {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use git_ferry_core::object::Bytes;
 use git_ferry_core::{Error, Result};
 
-pub(super) enum Body {
+pub(in crate::svn) enum Body {
     Memory(Bytes),
     Spilled(File, u64),
 }
@@ -20,6 +20,18 @@ impl Body {
             Self::Memory(bytes) => bytes.len() as u64,
             Self::Spilled(_, len) => *len,
         }
+    }
+
+    pub fn write_to(&self, out: &mut dyn Write) -> Result<()> {
+        match self {
+            Self::Memory(bytes) => out.write_all(bytes)?,
+            Self::Spilled(file, _) => {
+                let mut file: &File = file;
+                file.rewind()?;
+                io::copy(&mut file, out)?;
+            }
+        }
+        Ok(())
     }
 
     pub fn view(&self, offset: u64, len: u64) -> Result<Cow<'_, [u8]>> {
@@ -39,13 +51,13 @@ impl Body {
 
 /// Where texts go that are larger than `most_in_memory`.
 #[derive(Clone, Copy)]
-pub(super) struct Spill<'a> {
+pub(in crate::svn) struct Spill<'a> {
     pub folder: &'a Path,
     pub most_in_memory: u64,
 }
 
 /// Collects a text.
-pub(super) struct Sink<'a> {
+pub(in crate::svn) struct Sink<'a> {
     spill: Spill<'a>,
     /// What is not in the file yet. A writer may append to it and then call [`Self::settle`].
     pub tail: Vec<u8>,

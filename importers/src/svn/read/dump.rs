@@ -4,17 +4,20 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::ops::Range;
 
 use bstr::{BString, ByteSlice};
+use foldhash::HashMap;
 use git_ferry_core::checksum::Checksum;
 use git_ferry_core::progress::Progress;
-use git_ferry_core::{Error, Result, excerpt};
+use git_ferry_core::{Error, ErrorKind, Result, excerpt};
 
 use super::body::Sink;
-use super::intake::{Action, Intake, NodeRecord};
+use super::intake::{Action, Intake, NodeRecord, Origin};
 use super::{hash_dump, svndiff};
+use crate::svn::appendix::FlawKind;
 use crate::svn::journal::Checksums;
 use crate::svn::path;
 
 pub(super) const SIGNATURE: &str = "SVN-fs-dump-format-version";
+const REVISION_HEADER: &[u8] = b"Revision-number: ";
 const LONGEST_HEADERS: u64 = 1 << 20;
 const LONGEST_FIELD_LINE: u64 = 32;
 const LONGEST_PROPS: u64 = 1 << 30;
@@ -52,8 +55,9 @@ impl Headers {
         Self { text, fields }
     }
 
+    /// Of two headers with one name the last counts, as in Subversion.
     fn get(&self, name: &str) -> Option<&[u8]> {
-        let (_, value) = self.fields.iter().find(|(own, _)| self.text[own.clone()] == *name.as_bytes())?;
+        let (_, value) = self.fields.iter().rfind(|(own, _)| self.text[own.clone()] == *name.as_bytes())?;
         let value = &self.text[value.clone()];
         Some(value.strip_prefix(b" ").unwrap_or(value))
     }
@@ -74,6 +78,21 @@ impl Headers {
         self.get(name) == Some(b"true")
     }
 
+    /// Subversion takes an MD5 of zeros for none, and does not look at the SHA-1.
+    fn checksums(&self) -> Result<Checksums> {
+        let md5 = self.parsed("Text-content-md5", Checksum::from_hex)?;
+        let sha1 = self.get("Text-content-sha1").and_then(|hex| Checksum::from_hex(hex.trim_ascii()));
+        Ok(Checksums {
+            md5: md5.filter(|md5| *md5 != Checksum::Md5([0; 16])),
+            sha1: sha1.filter(|sha1| *sha1 != Checksum::Sha1([0; 20])),
+        })
+    }
+
+    fn has_body(&self) -> Result<bool> {
+        let has_parts = self.get("Prop-content-length").or(self.get("Text-content-length")).is_some();
+        Ok(has_parts || self.number("Content-length")? > Some(0))
+    }
+
     fn node(&self, path: BString) -> Result<NodeRecord> {
         let actions = [
             ("add", Action::Add),
@@ -84,7 +103,11 @@ impl Headers {
         let action = self.parsed("Node-action", |word| {
             actions.iter().find(|(name, _)| name.as_bytes() == word).map(|(_, action)| *action)
         })?;
-        let is_folder = self.parsed("Node-kind", |word| matches!(word, b"dir" | b"file").then_some(word == b"dir"))?;
+        let is_folder = match self.get("Node-kind").map(<[u8]>::trim_ascii) {
+            Some(b"dir") => Some(true),
+            Some(b"file") => Some(false),
+            _ => None,
+        };
         let copy = self.number("Node-copyfrom-rev")?.zip(self.get("Node-copyfrom-path").map(path::canonical));
         Ok(NodeRecord { path, action: action.ok_or_else(|| Error::invalid("it has no Node-action"))?, is_folder, copy })
     }
@@ -95,8 +118,22 @@ pub(super) struct Dump<'a, R> {
     pub version: u64,
     /// The revision that has begun.
     revision: Option<u64>,
+    last_number: Option<u64>,
+    /// The numbers that revisions got, where they are not the dump's own.
+    renumbered: HashMap<u64, u64>,
+    /// The first line of the record being read.
+    first_line: Vec<u8>,
+    /// A line that was found after damage, and starts the next record.
+    line_read_ahead: Vec<u8>,
     /// The dump is of a part of a repository, and may lack the folders above that.
     pub adds_missing_folders: bool,
+}
+
+/// Where reading goes on after damage.
+#[derive(PartialEq, Eq)]
+enum Resumption {
+    NextRecord,
+    End,
 }
 
 fn cut_short() -> Error {
@@ -107,7 +144,16 @@ fn cut_short() -> Error {
 impl<'a, R: Read> Dump<'a, R> {
     pub fn new(inner: R, progress: &'a dyn Progress) -> Self {
         let input = BufReader::with_capacity(256 << 10, Counted { inner, count: 0, progress });
-        Self { input, version: 0, revision: None, adds_missing_folders: false }
+        Self {
+            input,
+            version: 0,
+            revision: None,
+            last_number: None,
+            renumbered: HashMap::default(),
+            first_line: Vec::new(),
+            line_read_ahead: Vec::new(),
+            adds_missing_folders: false,
+        }
     }
 
     fn offset(&self) -> u64 {
@@ -117,26 +163,102 @@ impl<'a, R: Read> Dump<'a, R> {
     /// Reads to the end. Tells whether a last revision is open, which the caller ends if it trusts that end.
     pub fn read(&mut self, intake: &mut Intake<'_, '_>) -> Result<bool> {
         loop {
-            // Subversion skips indented lines between records, and some dumps have comments there.
-            while self.input.fill_buf()?.first().is_some_and(u8::is_ascii_whitespace) {
-                self.input.skip_until(b'\n')?;
-            }
-            let offset = self.offset();
-            let outcome =
-                self.headers().and_then(|headers| headers.map(|headers| self.record(&headers, intake)).transpose());
-            if outcome.map_err(|error| error.at(format!("byte {offset}")))?.is_none() {
-                return Ok(self.revision.is_some());
+            let mut offset = self.offset();
+            let outcome = self.skip_to_record().and_then(|()| {
+                offset = self.offset();
+                let Some(headers) = self.headers(intake)? else { return Ok(None) };
+                self.record(&headers, intake).map(Some)
+            });
+            match outcome.map_err(|error| error.at(format!("byte {offset}"))) {
+                Ok(Some(())) => {}
+                Ok(None) => return Ok(self.revision.is_some()),
+                Err(error) if !self.can_skip(&error, intake) => return Err(error),
+                Err(error) => {
+                    if self.skip_damage(error, intake)? == Resumption::End {
+                        return Ok(false);
+                    }
+                }
             }
         }
     }
 
-    fn headers(&mut self) -> Result<Option<Headers>> {
-        let mut text = Vec::with_capacity(512);
+    /// Subversion skips indented lines between records, and some dumps have comments there.
+    fn skip_to_record(&mut self) -> Result<()> {
+        self.first_line.clear();
+        while self.line_read_ahead.is_empty() && self.input.fill_buf()?.first().is_some_and(u8::is_ascii_whitespace) {
+            self.input.skip_until(b'\n')?;
+        }
+        Ok(())
+    }
+
+    /// What `svnrdump` writes breaks off when the connection does, and is then fetched again.
+    fn can_skip(&self, error: &Error, intake: &Intake<'_, '_>) -> bool {
+        error.kind() == ErrorKind::Invalid && intake.is_damage_skippable && !self.adds_missing_folders
+    }
+
+    /// Under `--skip-damaged`, moves on to the next record that can be placed.
+    fn skip_damage(&mut self, error: Error, intake: &mut Intake<'_, '_>) -> Result<Resumption> {
+        if !intake.skips_damage() {
+            return Err(error);
+        }
+        let first_line = std::mem::take(&mut self.first_line);
+        let damaged_node = first_line.strip_prefix(b"Node-path: ").map(|path| path::canonical(path.trim_ascii_end()));
+        // After any other record, it is not known which revision the next node belongs to.
+        let takes_nodes =
+            self.revision.is_some() && (damaged_node.is_some() || first_line.starts_with(REVISION_HEADER));
+        let number = self.last_number.unwrap_or(0);
+        let place = format!("r{number}");
+
+        if self.find_record(takes_nodes).is_err() || self.line_read_ahead.is_empty() {
+            intake.damaged(&place, error, "the rest of the dump is left out, from the start of that revision")?;
+            intake.keep_flaws(number);
+            return Ok(Resumption::End);
+        }
+        let next = if takes_nodes { "record" } else { "revision" };
+        intake.damaged(&place, error, &format!("the dump is read on from the next {next}"))?;
+        if let Some(path) = damaged_node
+            && self.revision.is_some()
+        {
+            intake.lose_file(path)?;
+        }
+        Ok(Resumption::NextRecord)
+    }
+
+    /// Reads ahead to the first line of a later revision or, if it `takes_nodes`, of a node.
+    fn find_record(&mut self, takes_nodes: bool) -> Result<()> {
+        let mut line: Vec<u8> = Vec::new();
+        let mut follows_empty_line = true;
+        while self.input.by_ref().take(LONGEST_HEADERS / 2).read_until(b'\n', &mut line)? > 0 {
+            let digits = line.strip_prefix(REVISION_HEADER).and_then(|digits| digits.trim_ascii().to_str().ok());
+            let is_later_revision = digits.and_then(|digits| digits.parse::<u64>().ok()) > self.last_number;
+            if follows_empty_line && (is_later_revision || takes_nodes && line.starts_with(b"Node-path: ")) {
+                self.line_read_ahead = line;
+                break;
+            }
+            follows_empty_line = line == b"\n";
+            line.clear();
+        }
+        Ok(())
+    }
+
+    fn headers(&mut self, intake: &mut Intake<'_, '_>) -> Result<Option<Headers>> {
+        let mut text = std::mem::take(&mut self.line_read_ahead);
+        self.first_line.extend_from_slice(&text);
+        text.reserve(512);
         loop {
             let start = text.len();
             self.input.by_ref().take(LONGEST_HEADERS - start as u64).read_until(b'\n', &mut text)?;
+            if start == 0 {
+                self.first_line.extend_from_slice(&text);
+            }
             match &text[start..] {
                 b"" if start == 0 => return Ok(None),
+                b"" if text.contains_str("\nNode-action: ") && !text.contains_str("\nText-") => {
+                    let place = format!("r{}", self.revision.unwrap_or(0));
+                    let what = "the dump ends without an empty line, so it may have been cut short";
+                    intake.note(FlawKind::Irregular, format!("{place}: {what}"));
+                    return Ok(Some(Headers::new(text)));
+                }
                 b"\n" => return Ok(Some(Headers::new(text))),
                 line if self.version == 0 && (line.ends_with(b"\r\n") || line.contains(&0)) => {
                     return Err(Error::invalid("the dump has been saved as text, with CRLF or as UTF-16")
@@ -164,10 +286,7 @@ impl<'a, R: Read> Dump<'a, R> {
         }
         headers.get("UUID").map_or(Ok(()), |uuid| intake.set_uuid(uuid.trim_ascii()))?;
         if let Some(number) = headers.number("Revision-number")? {
-            self.revision.replace(number).map_or(Ok(()), |_| intake.end())?;
-            let len = headers.number("Prop-content-length")?.or(headers.number("Content-length")?).unwrap_or(0);
-            let begin = self.props(len).and_then(|props| intake.begin(number, &hash_dump::parse(&props)?.0));
-            begin.map_err(|error| error.at(format!("r{number}")))
+            self.begin_revision(number, headers, intake)
         } else if let Some(path) = headers.get("Node-path").map(path::canonical) {
             let number = self.revision.ok_or_else(|| Error::invalid("a node comes before any revision"))?;
             self.node(headers, path.clone(), intake).map_err(|error| error.at(path::place(&path, number)))
@@ -175,6 +294,47 @@ impl<'a, R: Read> Dump<'a, R> {
             Ok(())
         } else {
             Err(Error::invalid(format!("a record of an unknown kind: {}", excerpt(&headers.text))))
+        }
+    }
+
+    fn begin_revision(&mut self, own_number: u64, headers: &Headers, intake: &mut Intake<'_, '_>) -> Result<()> {
+        if self.revision.take().is_some() {
+            intake.end()?;
+        }
+        // `svnrdump` writes only this version.
+        if self.version == 3 && intake.origin == Origin::Repository && !self.adds_missing_folders {
+            intake.origin = Origin::PerhapsServer;
+        }
+        intake.is_damage_skippable = true;
+
+        let whole_len = headers.number("Content-length")?;
+        let props_len = headers.number("Prop-content-length")?.or(whole_len).unwrap_or(0);
+        let list = self.props(props_len);
+        if list.is_ok() && self.input.fill_buf()?.first().is_some_and(|&byte| byte != b'\n') {
+            self.skip(whole_len.unwrap_or(0).saturating_sub(props_len))?;
+        }
+
+        // `svnadmin load` numbers revisions as they come, so that the dumps of several repositories can be joined.
+        let number = match self.last_number {
+            Some(_) if own_number == 0 => return list.map(drop),
+            Some(last) if own_number <= last => last.saturating_add(1),
+            _ => own_number,
+        };
+        let in_revision = |error: Error| error.at(format!("r{number}"));
+        let props = list.as_ref().ok().and_then(|list| hash_dump::parse(list).ok());
+        intake.begin(number, props.as_ref().map_or(&[][..], |(props, _)| props)).map_err(in_revision)?;
+        self.revision = Some(number);
+        self.last_number = Some(number);
+        if number != own_number {
+            self.renumbered.insert(own_number, number);
+            intake.note(
+                FlawKind::Irregular,
+                format!("r{number}: the dump calls it r{own_number}, which is out of order"),
+            );
+        }
+        match props {
+            Some(_) => Ok(()),
+            None => list.and_then(|list| hash_dump::parse(&list).map(drop)).map_err(in_revision),
         }
     }
 
@@ -197,6 +357,11 @@ impl<'a, R: Read> Dump<'a, R> {
             }
             let Some(len) = hash_dump::announced_len(&list[start..]) else { break };
             self.append(len.saturating_add(1), &mut list)?;
+            // Where the length is right, Subversion does without the end mark.
+            if list.len() as u64 == claimed_len && !self.input.fill_buf()?.starts_with(b"PROPS-END") {
+                list.extend_from_slice(b"PROPS-END\n");
+                break;
+            }
         }
         Ok(list)
     }
@@ -207,14 +372,11 @@ impl<'a, R: Read> Dump<'a, R> {
         for folder in missing.collect::<Vec<_>>() {
             intake.node(NodeRecord { path: folder.into(), action: Action::Add, is_folder: Some(true), copy: None })?;
         }
-        let record = headers.node(path.clone())?;
+        let Some(record) = self.node_record(headers, &path, intake)? else { return Ok(()) };
         let has_content = record.action != Action::Delete;
         intake.node(record)?;
         let is_file = intake.kind_at(&path) == Some(false);
-        let checksums = Checksums {
-            md5: headers.parsed("Text-content-md5", Checksum::from_hex)?,
-            sha1: headers.parsed("Text-content-sha1", Checksum::from_hex)?,
-        };
+        let checksums = headers.checksums()?;
         let (props_len, text_len, len) = (
             headers.number("Prop-content-length")?,
             headers.number("Text-content-length")?,
@@ -242,7 +404,43 @@ impl<'a, R: Read> Dump<'a, R> {
         });
         let rest = len.unwrap_or(parts_len) - props_len.unwrap_or(0) - (self.offset() - start);
         // An early end explains any fault in the text.
-        if io::copy(&mut self.input.by_ref().take(rest), &mut io::sink())? < rest { Err(cut_short()) } else { outcome }
+        self.skip(rest)?;
+        match outcome {
+            Err(error) if is_file => intake.lose_text(error),
+            outcome => outcome,
+        }
+    }
+
+    fn skip(&mut self, len: u64) -> Result<()> {
+        if io::copy(&mut self.input.by_ref().take(len), &mut io::sink())? < len { Err(cut_short()) } else { Ok(()) }
+    }
+
+    /// What `svnadmin load` does for these headers. `None` if it does nothing.
+    fn node_record(
+        &self,
+        headers: &Headers,
+        path: &BString,
+        intake: &mut Intake<'_, '_>,
+    ) -> Result<Option<NodeRecord>> {
+        let mut record = headers.node(path.clone())?;
+        if let Some((number, _)) = &mut record.copy {
+            *number = self.renumbered.get(number).copied().unwrap_or(*number);
+        }
+        if path.is_empty() || headers.has_body()? {
+            return Ok(Some(record));
+        }
+        let lacks_kind = record.is_folder.is_none() && record.copy.is_none();
+        let (what, record) = match record.action {
+            Action::Change if intake.kind_at(path).is_none() => ("an empty change to an absent path is ignored", None),
+            Action::Add if lacks_kind => ("an addition without a Node-kind is ignored", None),
+            Action::Replace if lacks_kind => (
+                "a replacement without a Node-kind only deletes",
+                Some(NodeRecord { action: Action::Delete, ..record }),
+            ),
+            _ => return Ok(Some(record)),
+        };
+        intake.note(FlawKind::Irregular, format!("{}: {what}", path::place(path, self.revision.unwrap_or(0))));
+        Ok(record)
     }
 }
 

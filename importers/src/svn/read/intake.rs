@@ -7,15 +7,18 @@ use std::time::{Duration, Instant};
 
 use bstr::BString;
 use foldhash::HashMap;
-use git_ferry_core::convert::HistoryWriter;
+use git_ferry_core::convert::{HistoryWriter, InjectedBug, SKIP_DAMAGED};
 use git_ferry_core::object::{Kind, check_tree_depth};
-use git_ferry_core::{Error, Result, printable};
+use git_ferry_core::{Error, ErrorKind, Result, printable};
 
 use super::body::{Body, Spill};
 use super::hash_dump::Pair;
 use super::texts::{NewText, Texts};
+use crate::svn::appendix::{Appendix, Flaw, FlawKind};
 use crate::svn::forest::{Content, Forest, NodeId};
-use crate::svn::journal::{Addition, Change, Checksums, Journal, Moment, Props, PropsId, Revision, TextId, Value};
+use crate::svn::journal::{
+    Addition, Change, Checksums, Journal, Moment, Props, PropsId, Revision, Text, TextId, Value,
+};
 use crate::svn::path;
 
 const LONGEST_SHORT_VALUE: usize = 256;
@@ -37,9 +40,22 @@ pub(super) struct NodeRecord {
     pub copy: Option<(u64, BString)>,
 }
 
+/// What a revision without `svn:log` shows. Subversion's clients always set it, if only to nothing.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Origin {
+    /// No access rules apply.
+    Repository,
+    /// A dump that `svnrdump` may have got from a server.
+    PerhapsServer,
+    Server,
+}
+
 pub(super) struct Intake<'a, 'h> {
     pub writer: &'a mut HistoryWriter<'h>,
     pub journal: Journal,
+    pub origin: Origin,
+    /// The reader has got far enough to go on after damage.
+    pub is_damage_skippable: bool,
     forest: Forest,
     texts: Texts,
     props_ids: HashMap<Props, PropsId>,
@@ -50,6 +66,8 @@ pub(super) struct Intake<'a, 'h> {
     started: Instant,
     /// The revision being read.
     revision: Revision,
+    has_log: bool,
+    flaws: Vec<Flaw>,
     moment: Moment,
     root: NodeId,
     changes: BTreeMap<BString, Change>,
@@ -64,26 +82,34 @@ fn changed_source(what: String) -> Error {
 
 impl<'a, 'h> Intake<'a, 'h> {
     pub fn new(writer: &'a mut HistoryWriter<'h>) -> Result<Self> {
-        let journal =
-            writer.resume()?.map_or_else(|| Ok(Journal::new(writer.repo().hash())), |saved| Journal::decode(&saved))?;
-        let (forest, props_ids) = (Forest::of(&journal)?, journal.props.iter().cloned().zip(0..).collect());
-        let (known, started) = (journal.revisions.len(), Instant::now());
-        let (texts, first_number, last_number, revision, moment, root, changes, path) = Default::default();
+        let journal = match writer.resume()? {
+            Some(saved) => Journal::decode(&saved)?,
+            None => {
+                // `verify` reads everything again, but follows the choices that earlier runs made.
+                let saved = writer.saved_source()?.map(|saved| Journal::decode(&saved)).transpose()?;
+                let earlier = saved.map(|journal| journal.appendix).unwrap_or_default();
+                Journal { appendix: Appendix { flaws: Vec::new(), ..earlier }, ..Journal::new(writer.repo().hash()) }
+            }
+        };
         Ok(Self {
             writer,
+            origin: Origin::Repository,
+            is_damage_skippable: false,
+            forest: Forest::of(&journal)?,
+            texts: Texts::default(),
+            props_ids: journal.props.iter().cloned().zip(0..).collect(),
+            known: journal.revisions.len(),
             journal,
-            forest,
-            texts,
-            props_ids,
-            known,
-            first_number,
-            last_number,
-            started,
-            revision,
-            moment,
-            root,
-            changes,
-            path,
+            first_number: None,
+            last_number: None,
+            started: Instant::now(),
+            revision: Revision::default(),
+            has_log: false,
+            flaws: Vec::new(),
+            moment: 0,
+            root: 0,
+            changes: BTreeMap::new(),
+            path: BString::default(),
         })
     }
 
@@ -140,6 +166,8 @@ impl<'a, 'h> Intake<'a, 'h> {
         self.forest.freeze();
         self.root = self.forest.root_before(self.moment);
         self.changes.clear();
+        self.flaws.clear();
+        self.has_log = props.iter().any(|(name, _)| *name == b"svn:log");
         Ok(())
     }
 
@@ -148,32 +176,147 @@ impl<'a, 'h> Intake<'a, 'h> {
         self.forest.find(self.root, path).map(|node| self.forest.is_folder(node))
     }
 
+    /// What is at `path` now, with the forest that it is in.
+    pub fn node_at(&self, path: &[u8]) -> (&Forest, Option<NodeId>) {
+        (&self.forest, self.forest.find(self.root, path))
+    }
+
+    /// What the revision being read has done to `path` so far.
+    pub fn change_at(&self, path: &BString) -> Option<&Change> {
+        self.changes.get(path)
+    }
+
+    /// Of the node being read.
+    pub fn place(&self) -> String {
+        path::place(&self.path, self.revision.number)
+    }
+
+    /// Whether an earlier run has read this revision, and no damage is or was skipped.
+    pub fn is_known_as_sound(&self) -> bool {
+        self.moment < self.known && !self.skips_damage() && !self.has_flaw(FlawKind::Damaged)
+    }
+
+    /// Begins a node. A record that does not fit the tree is damage; if that is skipped, the record is made to fit.
     pub fn node(&mut self, NodeRecord { path, action, is_folder, copy }: NodeRecord) -> Result<()> {
         check_tree_depth(path::names(&path).count())?;
-        let (existing, adds) = (self.kind_at(&path), matches!(action, Action::Add | Action::Replace));
-        let fault = match (action, existing) {
-            // Old versions let a copy land on a path that exists.
-            (Action::Add, Some(_)) if copy.is_none() && !path.is_empty() => Some("it is added, but exists already"),
-            (Action::Change | Action::Delete | Action::Replace, None) => Some("it does not exist"),
-            (Action::Delete | Action::Replace, _) if path.is_empty() => Some("the root cannot be deleted"),
-            _ if adds && self.kind_at(path::split(&path).0) != Some(true) => Some("its folder does not exist"),
-            _ => None,
-        };
-        fault.map_or(Ok(()), |fault| Err(self.out_of_step(fault)))?;
-        let adds = match (copy, is_folder) {
-            _ if !adds || path.is_empty() => None,
-            (Some((number, from)), _) => Some(self.copy_of(number, from)?),
-            (None, Some(true)) => Some(Addition::Folder),
-            (None, Some(false)) => Some(Addition::File),
-            (None, None) => return Err(Error::invalid("it is added without a Node-kind")),
-        };
-        let removes = existing.is_some() && (adds.is_some() || action == Action::Delete);
+        let exists = self.kind_at(&path).is_some();
         self.path = path;
+        if self.path.is_empty() {
+            if matches!(action, Action::Delete | Action::Replace) {
+                return Err(self.out_of_step("the root cannot be deleted"));
+            }
+            return self.record(Change::default());
+        }
+        // Old versions let a copy land on a path that exists.
+        if action == Action::Add && exists && copy.is_none() {
+            self.inconsistent("it is added, but exists already", "it is replaced")?;
+        } else if action == Action::Delete && !exists {
+            return self.inconsistent("it does not exist", "there is nothing to delete");
+        } else if action != Action::Add && !exists {
+            self.inconsistent("it does not exist", "it is added, without what it held before")?;
+        }
+
+        let mut is_content_known = exists || action != Action::Change;
+        let mut adds = None;
+        if matches!(action, Action::Add | Action::Replace) || !exists {
+            self.make_missing_folders()?;
+            if let Some((number, from)) = copy
+                && action != Action::Change
+            {
+                adds = self.copy_of(number, from)?;
+                is_content_known = adds.is_some();
+            }
+            if adds.is_none() && is_folder.is_none() && is_content_known {
+                return Err(Error::invalid("it is added without a Node-kind"));
+            }
+            adds.get_or_insert(if is_folder == Some(true) { Addition::Folder } else { Addition::File });
+        }
+        let has_lost_text = !is_content_known && adds == Some(Addition::File);
+        self.apply(action, adds)?;
+        if has_lost_text { self.mark_text_lost() } else { Ok(()) }
+    }
+
+    fn apply(&mut self, action: Action, adds: Option<Addition>) -> Result<()> {
+        let removes = (adds.is_some() || action == Action::Delete) && self.kind_at(&self.path).is_some();
         if removes {
             let stale: Vec<BString> = path::inside(&self.changes, &self.path).map(|(path, _)| path.clone()).collect();
             stale.iter().chain([&self.path]).for_each(|path| drop(self.changes.remove(path)));
         }
         self.record(Change { removes, adds, ..Change::default() })
+    }
+
+    fn make_missing_folders(&mut self) -> Result<()> {
+        if self.kind_at(path::split(&self.path).0) == Some(true) {
+            return Ok(());
+        }
+        self.inconsistent("its folder does not exist", "the folder is added, without what it held before")?;
+        let path = std::mem::take(&mut self.path);
+        for folder in path::steps(path::split(&path).0) {
+            if self.kind_at(folder) != Some(true) {
+                self.path = folder.into();
+                self.apply(Action::Add, Some(Addition::Folder))?;
+            }
+        }
+        self.path = path;
+        Ok(())
+    }
+
+    pub fn skips_damage(&self) -> bool {
+        self.writer.plan().flag(SKIP_DAMAGED)
+    }
+
+    fn has_flaw(&self, kind: FlawKind) -> bool {
+        self.journal.appendix.flaws.iter().any(|flaw| flaw.kind == kind)
+    }
+
+    /// Notes a flaw of the revision being read. `description` starts with its place.
+    pub fn note(&mut self, kind: FlawKind, description: String) {
+        self.flaws.push(Flaw { revision: self.revision.number, kind, description });
+    }
+
+    /// Gives `error` back, unless the plan skips damage. `outcome` says what is then done in its place.
+    pub fn damaged(&mut self, place: &str, error: Error, outcome: &str) -> Result<()> {
+        if !self.skips_damage() || error.kind() == ErrorKind::Io {
+            return Err(error);
+        }
+        self.note(FlawKind::Damaged, format!("{place}: {error}; {outcome}"));
+        Ok(())
+    }
+
+    /// A server may show the copy of a folder whose original it hides in part. Changes in that part then fit nothing.
+    fn inconsistent(&mut self, fault: &str, outcome: &str) -> Result<()> {
+        if self.origin == Origin::Server && self.has_flaw(FlawKind::Withheld) {
+            self.note(FlawKind::Withheld, format!("{}: its earlier history; {outcome}", self.place()));
+            return Ok(());
+        }
+        self.damaged(&self.place(), self.out_of_step(fault), outcome)
+    }
+
+    fn has_lost_text(&self) -> bool {
+        self.current().and_then(|node| self.text_of(node)).is_ok_and(|text| self.journal.text(text).is_lost())
+    }
+
+    /// The current file's new text cannot be had, because of `error`.
+    pub fn lose_text(&mut self, error: Error) -> Result<()> {
+        if self.has_lost_text() && self.origin == Origin::Server && !self.skips_damage() {
+            self.note(FlawKind::Withheld, format!("{}: the text that it changes; the file is left out", self.place()));
+        } else {
+            self.damaged(&self.place(), error, "the file is left out until it has a sound text")?;
+        }
+        self.mark_text_lost()
+    }
+
+    fn mark_text_lost(&mut self) -> Result<()> {
+        self.text_of(self.current()?)?;
+        let text = TextId::try_from(self.journal.texts.len()).map_err(|_| Error::refused("too many file revisions"))?;
+        self.journal.texts.push(Text::lost(self.writer.repo().hash()));
+        self.record(Change { text: Some(text), ..Change::default() })
+    }
+
+    /// Leaves out the file at `path`, if there is one, since a record of it is unreadable.
+    pub fn lose_file(&mut self, path: BString) -> Result<()> {
+        self.path = path;
+        if self.kind_at(&self.path) == Some(false) { self.mark_text_lost() } else { Ok(()) }
     }
 
     fn out_of_step(&self, fault: &str) -> Error {
@@ -185,14 +328,14 @@ impl<'a, 'h> Intake<'a, 'h> {
         })
     }
 
-    fn copy_of(&self, number: u64, from: BString) -> Result<Addition> {
-        let moment = self
-            .journal
-            .moment_of(number)
-            .filter(|&moment| moment < self.moment && self.forest.at(moment, &from).is_some());
-        let missing =
-            || self.out_of_step(&format!("it is copied from {}, which does not exist", path::place(&from, number)));
-        Ok(Addition::Copy(moment.ok_or_else(missing)?, from))
+    /// `None` if there is no such source, and that is skipped.
+    fn copy_of(&mut self, number: u64, from: BString) -> Result<Option<Addition>> {
+        let moment = self.journal.moment_of(number);
+        if let Some(moment) = moment.filter(|&moment| moment < self.moment && self.forest.at(moment, &from).is_some()) {
+            return Ok(Some(Addition::Copy(moment, from)));
+        }
+        let fault = format!("it is copied from {}, which does not exist", path::place(&from, number));
+        self.inconsistent(&fault, "what it copies is left out").map(|()| None)
     }
 
     /// Applies a change to the current node, and folds it into the revision's record of that path.
@@ -260,6 +403,19 @@ impl<'a, 'h> Intake<'a, 'h> {
     }
 
     pub fn set_text(&mut self, body: Body, checksums: Checksums) -> Result<()> {
+        // Texts are checked later, on the pool. One that may be left out is checked before anything builds on it.
+        if self.skips_damage() || self.has_lost_text() {
+            let mut text = Text::new(self.writer.repo().hash().null(), body.len(), checksums);
+            if let Err(error) = text.check(|out| body.write_to(out)) {
+                return self.lose_text(error);
+            }
+        }
+        if InjectedBug::DroppedFile.is_active() && self.journal.texts.len() == 1 {
+            return self.mark_text_lost();
+        }
+        if InjectedBug::WrongMode.is_active() {
+            self.set_props(&[(b"svn:executable", Some(b"*"))], true)?;
+        }
         let node = self.current()?;
         let is_special = self.journal.props(self.forest.node(node).props).has("svn:special");
         let new = NewText {
@@ -278,13 +434,31 @@ impl<'a, 'h> Intake<'a, 'h> {
         let mut revision = std::mem::take(&mut self.revision);
         revision.changes =
             std::mem::take(&mut self.changes).into_iter().map(|(path, change)| Change { path, ..change }).collect();
-        if self.moment < self.journal.revisions.len() {
-            return self.compare_with_journal(&revision);
+        if self.flaws.iter().all(|flaw| flaw.kind == FlawKind::Withheld) {
+            if revision.is_blank() {
+                self.flaws.push(Flaw::hidden_revision(revision.number));
+            } else if !self.has_log && revision.number > 0 && self.origin != Origin::Repository {
+                self.flaws.push(Flaw::partly_hidden_revision(revision.number));
+            }
         }
+        if self.moment < self.journal.revisions.len() {
+            self.compare_with_journal(&revision)?;
+            self.keep_flaws(revision.number);
+            return Ok(());
+        }
+        self.keep_flaws(revision.number);
         revision.changes.shrink_to_fit();
         self.journal.revisions.push(revision);
         self.forest.push_root(self.root);
         if self.writer.is_checkpoint_due() { self.checkpoint() } else { Ok(()) }
+    }
+
+    /// Replaces what was known to be wrong with a revision by what this reading of it found.
+    pub fn keep_flaws(&mut self, number: u64) {
+        let kept = &mut self.journal.appendix.flaws;
+        let start = kept.partition_point(|flaw| flaw.revision < number);
+        let end = kept.partition_point(|flaw| flaw.revision <= number);
+        kept.splice(start..end, self.flaws.drain(..).map(|flaw| Flaw { revision: number, ..flaw }));
     }
 
     fn compare_with_journal(&mut self, read: &Revision) -> Result<()> {
@@ -335,8 +509,16 @@ impl<'a, 'h> Intake<'a, 'h> {
         }
     }
 
+    /// Adds the hint that names `--skip-damaged`, if that would get past `error`.
+    pub fn with_remedy(&mut self, error: Error) -> Error {
+        if !self.is_damage_skippable || self.skips_damage() || error.kind() != ErrorKind::Invalid {
+            return error;
+        }
+        self.writer.skip_damaged(error).expect_err("the plan does not skip damage")
+    }
+
     pub fn finish(mut self) -> Result<(Journal, Forest)> {
-        self.settle()?;
+        self.settle().map_err(|error| self.with_remedy(error))?;
         self.forest.freeze();
         // An incremental dump may well be an old one. A whole source that is shorter has lost revisions.
         match (self.last_number, self.newest()) {

@@ -2,6 +2,7 @@
 
 mod body;
 mod dump;
+mod flaws;
 mod fsfs;
 #[cfg(any(fuzzing, test))]
 pub(crate) mod fuzz;
@@ -16,9 +17,11 @@ use git_ferry_core::Result;
 use git_ferry_core::convert::{HistoryWriter, Source};
 use git_ferry_core::progress::Unit;
 
+pub(super) use self::body::{Body, Sink, Spill};
 use self::dump::{Dump, SIGNATURE};
 pub(super) use self::fsfs::{Item, Repository};
 use self::intake::Intake;
+pub(super) use self::svndiff::apply as apply_svndiff;
 use super::forest::Forest;
 use super::journal::Journal;
 
@@ -39,30 +42,31 @@ pub(super) fn recognises(source: &Source) -> bool {
     }
 }
 
-/// Also returns the repository, if the source is one, since it has listings of its own.
-pub(super) fn read<'h>(
-    source: Source,
-    writer: &mut HistoryWriter<'h>,
-) -> Result<(Journal, Forest, Option<Repository<'h>>)> {
+pub(super) fn read(source: Source, writer: &mut HistoryWriter<'_>) -> Result<(Journal, Forest)> {
     let mut intake = Intake::new(writer)?;
-    let (format, repository) = read_into(source, &mut intake).inspect_err(|_| intake.salvage())?;
+    let format = read_into(source, &mut intake).map_err(|error| {
+        intake.salvage();
+        intake.with_remedy(error)
+    })?;
     let (journal, forest) = intake.finish()?;
+    flaws::report(&journal.appendix.flaws, writer)?;
     let numbers = journal.revisions.first().zip(journal.revisions.last());
     let range = numbers.map_or("no revisions".into(), |(first, last)| format!("r{} to r{}", first.number, last.number));
     writer.report().source.push(format!("{format}, {range}"));
-    Ok((journal, forest, repository))
+    Ok((journal, forest))
 }
 
-fn read_into<'h>(source: Source, intake: &mut Intake<'_, 'h>) -> Result<(String, Option<Repository<'h>>)> {
+/// Returns what the source turned out to be.
+fn read_into(source: Source, intake: &mut Intake<'_, '_>) -> Result<String> {
     let progress = intake.writer.progress();
     if let Some(folder) = source.folder() {
         let repository = Repository::open(folder, intake.spill())?;
         repository.read_into(intake)?;
-        return Ok((repository.description(), Some(repository)));
+        return Ok(repository.description());
     }
     progress.begin("Reading the dump", source.size(), Unit::Bytes);
     if let Some(url) = source.url() {
-        return remote::read(url, intake).map(|()| ("Subversion server".into(), None));
+        return remote::read(url, intake).map(|()| "Subversion server".into());
     }
     let mut dump = Dump::new(source.into_reader()?, progress);
     if dump.read(intake)? {
@@ -71,5 +75,5 @@ fn read_into<'h>(source: Source, intake: &mut Intake<'_, 'h>) -> Result<(String,
     if dump.version == 0 {
         return Err(git_ferry_core::Error::invalid("the dump is empty"));
     }
-    Ok((format!("Subversion dump of version {}", dump.version), None))
+    Ok(format!("Subversion dump of version {}", dump.version))
 }

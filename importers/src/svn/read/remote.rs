@@ -8,7 +8,7 @@ use bstr::{BString, ByteSlice};
 use git_ferry_core::{Error, ErrorKind, Result, printable};
 
 use super::dump::Dump;
-use super::intake::Intake;
+use super::intake::{Intake, Origin};
 use crate::svn::journal::Journal;
 use crate::svn::path;
 
@@ -23,6 +23,9 @@ pub(super) fn read(url: &str, intake: &mut Intake<'_, '_>) -> Result<()> {
     let public = without_user(url.trim_end_matches('/'));
     // Another URL may name another folder, which only all of its history shows.
     let is_other = intake.journal.url.as_ref().is_some_and(|earlier| *earlier != public);
+    if !url.starts_with("file:") {
+        intake.origin = Origin::Server;
+    }
     let known = intake.newest();
     let mut pauses = PAUSES.iter();
     loop {

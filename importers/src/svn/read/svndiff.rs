@@ -54,7 +54,7 @@ pub(super) fn expand(mut section: &[u8], version: u8) -> Result<Cow<'_, [u8]>> {
 }
 
 /// Applies the delta that is all of `input`.
-pub(super) fn apply(base: &Body, mut input: impl BufRead, mut out: Sink<'_>) -> Result<Body> {
+pub(in crate::svn) fn apply(base: &Body, mut input: impl BufRead, mut out: Sink<'_>) -> Result<Body> {
     if input.fill_buf()?.is_empty() {
         return out.finish();
     }

@@ -126,7 +126,8 @@ impl Texts {
 
     /// The text as Subversion has it.
     pub fn load(&self, id: TextId, text: &Text, writer: &PackWriter, spill: Spill<'_>) -> Result<Body> {
-        if text.size == 0 {
+        // A delta that takes nothing from its base still applies if that is lost.
+        if text.size == 0 || text.is_lost() {
             return Ok(Body::Memory(Bytes::default()));
         }
         if let Some(bytes) = self.waiting.get(&id) {

@@ -12,8 +12,9 @@ use bstr::{BStr, BString};
 use foldhash::{HashMap, HashSet};
 
 pub(super) use self::clues::Clues;
-use super::layout::{Layout, holds_releases, is_vendor_drop};
+use super::layout::{Layout, container_role, holds_releases, is_vendor_drop};
 use super::lines::{Event, Identity, Line, LineId, Lines, Role, Source};
+use super::moves::Place;
 use crate::svn::forest::{Forest, NodeId};
 use crate::svn::journal::{Change, Journal, Moment};
 use crate::svn::path;
@@ -150,11 +151,12 @@ impl<'a> Tracker<'a> {
     fn discover(&mut self, path: BString) {
         let Some(node) = self.forest.at(self.moment, &path).filter(|&node| self.forest.is_folder(node)) else { return };
         let copy = self.copied_from(&path);
-        if copy.as_ref().is_some_and(|(moment, from)| self.clues.is_nest(from) && self.held_lines(from, *moment)) {
+        if copy.as_ref().is_some_and(|(moment, from)| self.is_copied_nest(&path, *moment, from)) {
             self.found_nest(&path);
         }
         match self.identify(&path, copy.as_ref()) {
             Some(identity) => {
+                self.note_misnamed_tag(&path, &identity);
                 let source = match &copy {
                     Some((moment, from)) => self.whole_source(&path, *moment, from, identity.role),
                     None => self.piecemeal_source(&path, node),
@@ -170,6 +172,41 @@ impl<'a> Tracker<'a> {
         }
     }
 
+    /// Whether the rules that came after the first release apply to this revision.
+    fn has_mended_rules(&self) -> bool {
+        !self.journal.is_from_first_release(self.moment)
+    }
+
+    fn place_in_turned_layout(&self, path: &[u8]) -> Option<Place> {
+        let root = self.forest.root(self.moment);
+        self.layout.inside_out.iter().find_map(|layout| layout.place_of(path, self.moment, self.forest, root))
+    }
+
+    /// Whether the copy at `path` only groups branches or tags, as `from` did.
+    fn is_copied_nest(&self, path: &[u8], moment: Moment, from: &[u8]) -> bool {
+        let was_nest = self.clues.is_nest(from) && self.held_lines(from, moment);
+        if !self.has_mended_rules() {
+            return was_nest;
+        }
+        // `tags/NAME` becomes `NAME/tags`, or the other way round.
+        let (folder, name) = path::split(path);
+        let role = container_role(path::split(from).1);
+        let is_filed_by_project = role.is_some()
+            && role == container_role(path::split(folder).1)
+            && self.layout.is_detected()
+            && self.lines.owner(from, moment).is_none();
+        is_filed_by_project || was_nest && container_role(name).is_none()
+    }
+
+    /// The first release named the tags of a subfolder after that folder.
+    fn note_misnamed_tag(&mut self, path: &[u8], identity: &Identity) {
+        let right = self.layout.branch_around(path);
+        if !self.has_mended_rules() && right.is_some_and(|it| it.role == Role::Tag && it.name != identity.name) {
+            let place = path::place(path, self.journal.number(self.moment));
+            self.lines.misread_by_first_release.push(format!("{place}: its ref is not named after its tag"));
+        }
+    }
+
     fn identify(&self, path: &BString, copy: Option<&(Moment, BString)>) -> Option<Identity> {
         let holds_lines = copy.is_some_and(|(moment, from)| {
             !from.is_empty() && self.lines.owner(from, *moment).is_none() && self.held_lines(from, *moment)
@@ -180,6 +217,11 @@ impl<'a> Tracker<'a> {
         if self.layout.is_detected() && (self.clues.is_nest(path) && !is_whole_line || holds_lines) {
             return None;
         }
+        match self.place_in_turned_layout(path) {
+            Some(Place::Line(identity)) => return Some(identity),
+            Some(Place::Group) => return None,
+            None => {}
+        }
         let is_nest = |folder: &[u8]| self.clues.is_nest(folder);
         let by_place = self.layout.identify(self.forest, self.forest.root(self.moment), path, copy.is_some(), is_nest);
         let original = copy
@@ -187,6 +229,11 @@ impl<'a> Tracker<'a> {
             .and_then(|(moment, from)| self.lines.living_at(from, *moment));
         let by_copy = || {
             let original = original.map(|line| &self.lines.all[line]);
+            // `branches/NAME` looks like a branch while it is empty. Its move to `NAME/branches` shows that it was none.
+            let is_container = container_role(path::split(path).1).is_some();
+            if is_container && self.has_mended_rules() && original.is_some_and(|line| !line.has_held_files) {
+                return None;
+            }
             let is_line = original.is_some() || self.clues.is_line(path, self.moment);
             is_line.then(|| self.identify_anywhere(path, original))
         };
@@ -195,6 +242,14 @@ impl<'a> Tracker<'a> {
 
     /// For a line that is not in a usual place.
     fn identify_anywhere(&self, path: &BString, original: Option<&Line>) -> Identity {
+        if self.has_mended_rules()
+            && let Some(mut identity) = self.layout.branch_around(path)
+        {
+            if self.clues.is_worked_on(path) {
+                identity.role = Role::Branch;
+            }
+            return identity;
+        }
         let (folder, name) = path::split(path);
         let is_release = holds_releases(folder) || path::split(path::split(folder).0).1 == b"tags";
         let is_snapshot = |original: &Line| {

@@ -33,8 +33,9 @@ impl Tracker<'_> {
 
     /// The tree at `path` without the lines in it or anything outside the project. `None` if no file is left.
     fn without_lines(&mut self, path: BString, node: NodeId) -> Option<NodeId> {
-        let is_in_project = path::below(&path, &self.layout.project).is_some();
-        if self.living.contains_key(&path) || !is_in_project && path::below(&self.layout.project, &path).is_none() {
+        let home = self.layout.home_at(self.moment);
+        let is_in_project = path::below(&path, home).is_some();
+        if self.living.contains_key(&path) || !is_in_project && path::below(home, &path).is_none() {
             return None;
         }
         if is_in_project && path::inside(&self.living, &path).next().is_none() {

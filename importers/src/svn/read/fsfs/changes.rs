@@ -1,131 +1,227 @@
 //! What each revision changed.
 //!
-//! The list of changes only says where to look. Texts and properties come from the revision's own tree.
+//! The list of changes only says where to look. Texts and properties come from the revision's own tree. Where no
+//! checksum vouches for that list, [`super::listings`] then holds the outcome against the folders' listings.
 
-use std::ops::Range;
+use std::rc::Rc;
 
 use bstr::{BString, ByteSlice};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use git_ferry_core::object::Bytes;
 use git_ferry_core::progress::Unit;
-use git_ferry_core::{AtPath, Result};
+use git_ferry_core::{AtPath, Error, Result};
 
 use super::super::body::Body;
 use super::super::hash_dump;
 use super::super::intake::{Action, Intake, NodeRecord};
-use super::nodes::child;
+use super::nodes::{Child, Listing, copy_source};
 use super::revprops::Revprops;
-use super::{Item, Repository, damaged, number};
+use super::{Item, Repository, damaged};
 use crate::svn::journal::Checksums;
 use crate::svn::path;
 
-/// A folder's listing, with the places of its names and values, sorted.
-struct Folder(Bytes, Vec<(Range<usize>, Range<usize>)>);
+pub(super) struct Reader<'r, 'a, 'h> {
+    pub repository: &'r Repository<'h>,
+    pub intake: &'r mut Intake<'a, 'h>,
+    pub revision: u64,
+    /// The folders that this revision has needed.
+    listings: HashMap<Item, Rc<Listing>>,
+    pub has_met_damage: bool,
+    /// Revisions of which some changes could not be read. Later ones may show what they did.
+    pub incomplete: HashSet<u64>,
+    /// The nodes of those revisions that have been looked at again.
+    pub revisited: HashSet<(BString, Item)>,
+}
 
-impl Repository<'_> {
-    pub(in crate::svn::read) fn read_into(&self, intake: &mut Intake<'_, '_>) -> Result<()> {
+impl<'h> Repository<'h> {
+    pub(in crate::svn::read) fn read_into(&self, intake: &mut Intake<'_, 'h>) -> Result<()> {
         let uuid = self.db.join("uuid");
         intake.set_uuid(std::fs::read(&uuid).at_path(&uuid)?.lines().next().unwrap_or_default())?;
-        let (progress, mut revprops) = (intake.writer.progress(), Revprops::default());
+        intake.is_damage_skippable = true;
+        let progress = intake.writer.progress();
         progress.begin("Reading revisions", Some(self.youngest), Unit::Items);
+
+        let mut revprops = Revprops::default();
+        let mut reader = Reader {
+            repository: self,
+            intake,
+            revision: 0,
+            listings: HashMap::default(),
+            has_met_damage: false,
+            incomplete: HashSet::default(),
+            revisited: HashSet::default(),
+        };
         for revision in 0..=self.youngest {
-            let place = |error: git_ferry_core::Error| error.at(format!("r{revision}"));
-            revprops
-                .of(self, revision)
-                .and_then(|props| intake.begin(revision, &hash_dump::parse(&props)?.0))
-                .map_err(place)?;
-            let (root, changes) = self.entry_points(revision).map_err(place)?;
-            let changes = self
-                .item(changes)
-                .and_then(|list| parse_changes(&list).ok_or_else(|| damaged("its list of changes is malformed")));
-            let mut folders = HashMap::default();
-            for record in changes.map_err(place)? {
-                let path = record.path.clone();
-                self.read_node(root, record, &mut folders, intake)
-                    .map_err(|error| error.at(path::place(&path, revision)))?;
-            }
-            intake.end()?;
+            reader.revision = revision;
+            reader.listings.clear();
+            reader.read_revision(&mut revprops)?;
             progress.advance(u64::from(revision > 0));
         }
         Ok(())
     }
+}
 
-    fn read_node(
-        &self,
-        root: Item,
-        mut record: NodeRecord,
-        folders: &mut HashMap<Item, Folder>,
-        intake: &mut Intake<'_, '_>,
-    ) -> Result<()> {
-        let exists = intake.kind_at(&record.path).is_some();
-        // Old versions listed changes to paths that the same revision went on to delete.
-        let Some((item, is_folder)) = self.find(root, &record.path, folders)? else {
-            return if exists { intake.node(NodeRecord { action: Action::Delete, ..record }) } else { Ok(()) };
-        };
-        record.is_folder = Some(is_folder);
-        if record.action != Action::Change {
-            record.action = if exists { Action::Replace } else { Action::Add };
+impl Reader<'_, '_, '_> {
+    fn read_revision(&mut self, revprops: &mut Revprops) -> Result<()> {
+        let revision = self.revision;
+        let in_revision = |error: Error| error.at(format!("r{revision}"));
+        self.begin(revprops).map_err(in_revision)?;
+        let Some(root) = self.root().map_err(in_revision)? else { return self.intake.end() };
+
+        for record in self.change_list().map_err(in_revision)? {
+            let path = record.path.clone();
+            self.apply(root, record).map_err(|error| error.at(path::place(&path, revision)))?;
         }
-        intake.node(record)?;
-        let node = self.node(item)?;
-        intake.set_props(&hash_dump::parse(&self.list(node.props, true)?)?.0, false)?;
-        match node.text {
-            _ if is_folder => Ok(()),
-            None => intake.set_text(Body::Memory(Bytes::default()), Checksums::default()),
-            Some(text) if intake.reuse_text(&text.checksums)? => Ok(()),
-            Some(text) => intake.set_text(self.body(&text, self.spill)?, text.checksums),
+        if !self.repository.is_logical || self.has_met_damage {
+            self.compare_with_listings(root)?;
+        }
+        self.intake.end()
+    }
+
+    /// Goes on after `error` only under `--skip-damaged`. `outcome` says what is then left out.
+    pub fn damaged(&mut self, place: &str, error: Error, outcome: &str) -> Result<()> {
+        self.has_met_damage = true;
+        self.intake.damaged(place, error, outcome)
+    }
+
+    fn revision_damaged(&mut self, error: Error, outcome: &str) -> Result<()> {
+        self.damaged(&format!("r{}", self.revision), error, outcome)
+    }
+
+    fn begin(&mut self, revprops: &mut Revprops) -> Result<()> {
+        let error = match revprops.of(self.repository, self.revision) {
+            Ok(bytes) => match hash_dump::parse(&bytes) {
+                Ok((props, b"")) if !bytes.is_empty() => return self.intake.begin(self.revision, &props),
+                _ => damaged("its properties are malformed"),
+            },
+            Err(error) => error,
+        };
+        self.intake.begin(self.revision, &[])?;
+        self.revision_damaged(error, "its author, date and message are left out")
+    }
+
+    /// Checks the revision's file first. `None` if that cannot be read at all.
+    fn root(&mut self) -> Result<Option<Child>> {
+        // A revision that an earlier run found sound is compared with the journal, which costs less.
+        if !self.intake.is_known_as_sound() {
+            // An error here comes again below.
+            for error in self.repository.check_file(self.revision).unwrap_or_default() {
+                self.revision_damaged(error, "the rest of the file is read")?;
+            }
+        }
+        match self.repository.entry_points(self.revision) {
+            Ok(entry_points) => Ok(Some(Child { item: entry_points.root, is_folder: true })),
+            Err(error) => {
+                self.incomplete.insert(self.revision);
+                self.revision_damaged(error, "its changes are left out").map(|()| None)
+            }
         }
     }
 
-    fn find(&self, root: Item, path: &[u8], folders: &mut HashMap<Item, Folder>) -> Result<Option<(Item, bool)>> {
-        let mut found = (root, true);
+    fn change_list(&mut self) -> Result<Vec<NodeRecord>> {
+        let list = self.repository.item(self.repository.entry_points(self.revision)?.changes);
+        match list.and_then(|list| parse_changes(&list).ok_or_else(|| damaged("its list of changes is malformed"))) {
+            Ok(records) => Ok(records),
+            Err(error) => self.revision_damaged(error, "its changes are taken from its folders").map(|()| Vec::new()),
+        }
+    }
+
+    fn apply(&mut self, root: Child, mut record: NodeRecord) -> Result<()> {
+        let exists = self.intake.kind_at(&record.path).is_some();
+        let child = match self.find(root, &record.path) {
+            Ok(Some(child)) => child,
+            Ok(None) if exists => return self.intake.node(NodeRecord { action: Action::Delete, ..record }),
+            // Old versions listed changes to paths that the same revision went on to delete.
+            Ok(None) => return Ok(()),
+            Err(error) => {
+                self.incomplete.insert(self.revision);
+                return self.damaged(&path::place(&record.path, self.revision), error, "this change is left out");
+            }
+        };
+        // The listing shows that this revision has not touched the path, whatever the list says.
+        if !self.repository.is_logical && child.item.0 != self.revision {
+            return Ok(());
+        }
+        record.is_folder = Some(child.is_folder);
+        if record.action != Action::Change {
+            record.action = if exists { Action::Replace } else { Action::Add };
+        }
+        self.take(record, child)
+    }
+
+    /// Applies `record`, and gives its node the properties and the text of `child`.
+    pub fn take(&mut self, record: NodeRecord, child: Child) -> Result<()> {
+        let repository = self.repository;
+        self.intake.node(record)?;
+        let mut read_props = || {
+            let node = repository.node(child)?;
+            self.intake.set_props(&hash_dump::parse(&repository.list(node.props)?)?.0, false)?;
+            Ok(node)
+        };
+        let node = match read_props() {
+            Ok(node) => node,
+            Err(error) if child.is_folder => {
+                return self.damaged(&self.intake.place(), error, "the folder keeps its earlier properties");
+            }
+            Err(error) => return self.intake.lose_text(error),
+        };
+        match node.text {
+            _ if child.is_folder => Ok(()),
+            None => self.intake.set_text(Body::Memory(Bytes::default()), Checksums::default()),
+            Some(text) if self.intake.reuse_text(&text.checksums)? => Ok(()),
+            Some(text) => match repository.body(&text, repository.spill) {
+                Ok(body) => self.intake.set_text(body, text.checksums),
+                Err(error) => self.intake.lose_text(error),
+            },
+        }
+    }
+
+    fn find(&mut self, root: Child, path: &[u8]) -> Result<Option<Child>> {
+        let mut found = root;
         for name in path::names(path) {
-            if !found.1 {
+            if !found.is_folder {
                 return Ok(None);
             }
-            let Folder(bytes, entries) = match folders.entry(found.0) {
-                std::collections::hash_map::Entry::Occupied(known) => known.into_mut(),
-                std::collections::hash_map::Entry::Vacant(place) => place.insert(self.folder(found.0)?),
-            };
-            let Ok(position) = entries.binary_search_by_key(&name, |(name, _)| &bytes[name.clone()]) else {
-                return Ok(None);
-            };
-            found = child((name, Some(&bytes[entries[position].1.clone()])))
-                .map(|(_, item, is_folder)| (item, is_folder))?;
+            match self.listing(found)?.get(name)? {
+                Some(child) => found = child,
+                None => return Ok(None),
+            }
         }
         Ok(Some(found))
     }
 
-    fn folder(&self, item: Item) -> Result<Folder> {
-        let bytes = self.list(self.node(item)?.text, false)?;
-        let mut pairs = hash_dump::parse(&bytes)?.0;
-        pairs.sort_by_key(|(name, _)| *name);
-        let range = |part: &[u8]| {
-            part.as_ptr().addr() - bytes.as_ptr().addr()..part.as_ptr().addr() - bytes.as_ptr().addr() + part.len()
-        };
-        let entries = pairs.into_iter().filter_map(|(name, value)| Some((range(name), range(value?)))).collect();
-        Ok(Folder(bytes, entries))
+    pub fn listing(&mut self, folder: Child) -> Result<Rc<Listing>> {
+        if let Some(known) = self.listings.get(&folder.item) {
+            return Ok(Rc::clone(known));
+        }
+        let listing = Rc::new(self.repository.listing(folder)?);
+        self.listings.insert(folder.item, Rc::clone(&listing));
+        Ok(listing)
     }
 }
 
 /// Each change is `id action flag... /path`, then a line that is empty or `revision /path`. Sorted by path.
 fn parse_changes(list: &[u8]) -> Option<Vec<NodeRecord>> {
-    let (mut lines, mut records) = (list.split_str("\n"), Vec::new());
+    let mut lines = list.split_str("\n");
+    let mut records: Vec<NodeRecord> = Vec::new();
     while let Some(line) = lines.next().filter(|line| !line.is_empty()) {
         let (fields, path) = line.split_once_str(" /")?;
-        let action = match fields.split_str(" ").nth(1)?.split_str("-").next()? {
+        let mut fields = fields.split_str(" ").skip(1);
+        let action_and_kind = fields.next()?;
+        let (action, kind) = action_and_kind.split_once_str("-").unwrap_or((action_and_kind, b"file"));
+        if !matches!(kind, b"file" | b"dir") || !fields.all(|flag| matches!(flag, b"true" | b"false")) {
+            return None;
+        }
+        let action = match action {
             b"add" => Action::Add,
             b"delete" => Action::Delete,
             b"modify" => Action::Change,
             b"replace" => Action::Replace,
             _ => return None,
         };
-        let copy: Option<(u64, BString)> = match lines.next()? {
+        let copy = match lines.next()? {
             b"" => None,
-            line => Some(
-                line.split_once_str(" ")
-                    .and_then(|(revision, from)| Some((number(revision)?, path::canonical(from))))?,
-            ),
+            line => Some(copy_source(line)?),
         };
         records.push(NodeRecord { path: path::canonical(path), action, is_folder: None, copy });
     }

@@ -1,35 +1,41 @@
 //! FSFS repositories of formats 1 to 8, read straight from their files.
 
 mod changes;
+mod index;
+mod listings;
 mod nodes;
 mod revision_file;
 mod revprops;
 
+use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bstr::ByteSlice;
+use foldhash::HashSet;
 use git_ferry_core::cache::Cache;
 use git_ferry_core::object::Bytes;
 use git_ferry_core::{AtPath, Error, Result, excerpt};
 
-use self::revision_file::RevisionFile;
+use self::revision_file::{FileName, RevisionFile};
 use super::body::Spill;
 
 /// A revision, and in it an offset or, with logical addressing, a number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(in crate::svn) struct Item(u64, u64);
+pub(in crate::svn) struct Item(pub u64, pub u64);
 
 pub(in crate::svn) struct Repository<'a> {
     db: PathBuf,
     format: u64,
     shard_size: Option<u64>,
     is_logical: bool,
-    first_unpacked: u64,
+    /// It rises if the repository is packed while it is read.
+    first_unpacked: Cell<u64>,
     youngest: u64,
     spill: Spill<'a>,
-    /// By the first revision in each.
-    files: Cache<u64, Arc<RevisionFile>>,
+    files: Cache<FileName, Arc<RevisionFile>>,
+    checked_files: RefCell<HashSet<FileName>>,
+    damaged_items: RefCell<HashSet<Item>>,
     texts: Cache<Item, Bytes>,
 }
 
@@ -53,13 +59,21 @@ fn damaged(what: &str) -> Error {
     Error::invalid(what).with_hint("the repository is damaged: `svnadmin verify` says more")
 }
 
+/// A file of `db`, which is empty if it is absent.
+fn read_if_present(db: &Path, name: &str) -> Result<Vec<u8>> {
+    let path = db.join(name);
+    if path.exists() { std::fs::read(&path).at_path(&path) } else { Ok(Vec::new()) }
+}
+
+fn first_number(db: &Path, name: &str) -> Result<Option<u64>> {
+    Ok(read_if_present(db, name)?.fields().next().and_then(number))
+}
+
 impl<'a> Repository<'a> {
-    pub(super) fn open(folder: &Path, spill: Spill<'a>) -> Result<Self> {
+    pub(in crate::svn) fn open(folder: &Path, spill: Spill<'a>) -> Result<Self> {
         let db = if folder.join("fs-type").exists() { folder.to_owned() } else { folder.join("db") };
-        let read = |name: &str| {
-            if db.join(name).exists() { std::fs::read(db.join(name)).at_path(&db.join(name)) } else { Ok(Vec::new()) }
-        };
-        let first_number = |name: &str| read(name).map(|text| text.fields().next().and_then(number));
+        let read = |name: &str| read_if_present(&db, name);
+        let first_number = |name: &str| first_number(&db, name);
         match read("fs-type")?.trim_ascii() {
             b"fsfs" => {}
             b"" if !folder.join("format").exists() && is_working_copy(folder) => {
@@ -98,10 +112,12 @@ impl<'a> Repository<'a> {
             format,
             shard_size,
             is_logical,
-            first_unpacked,
+            first_unpacked: Cell::new(first_unpacked),
             youngest,
             spill,
             files: Cache::new(24 << 20),
+            checked_files: RefCell::default(),
+            damaged_items: RefCell::default(),
             texts: Cache::new(48 << 20),
         })
     }

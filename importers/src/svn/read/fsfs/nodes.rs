@@ -1,9 +1,10 @@
 //! Node revisions, and the representations that hold their texts, properties and listings.
 
 use std::io::Write;
+use std::ops::Range;
 use std::sync::Arc;
 
-use bstr::ByteSlice;
+use bstr::{BString, ByteSlice};
 use git_ferry_core::checksum::Checksum;
 use git_ferry_core::object::Bytes;
 use git_ferry_core::{Error, Result};
@@ -12,61 +13,140 @@ use super::super::body::{Body, Sink, Spill};
 use super::super::{hash_dump, svndiff};
 use super::{Item, Repository, damaged, number};
 use crate::svn::journal::Checksums;
+use crate::svn::path;
 
 /// Far more than Subversion makes. It ends a cycle.
 const LONGEST_CHAIN: usize = 100_000;
 
 #[derive(Clone, Copy)]
 pub(super) struct Representation {
-    item: Item,
+    pub item: Item,
     stored_len: u64,
+    /// 0 if it is not known.
     size: u64,
     pub checksums: Checksums,
 }
 
+#[derive(Default)]
 pub(super) struct Node {
     pub text: Option<Representation>,
     pub props: Option<Representation>,
+    pub has_predecessor: bool,
+    pub created_path: BString,
+    /// The revision and the path that it was copied from.
+    pub copy: Option<(u64, BString)>,
 }
 
-/// A name in a folder, its node, and whether that is a folder.
-pub(super) type Child<'a> = (&'a [u8], Item, bool);
+/// What a folder's listing says of a name.
+#[derive(Clone, Copy)]
+pub(super) struct Child {
+    pub item: Item,
+    pub is_folder: bool,
+}
+
+pub(super) struct Listing {
+    bytes: Bytes,
+    /// Where each name and its value are, sorted by name.
+    entries: Vec<(Range<usize>, Range<usize>)>,
+}
 
 impl Representation {
+    /// `revision item length size MD5`, and in newer formats `SHA-1 uniquifier`.
     fn parse(line: &[u8]) -> Option<Self> {
         let mut fields = line.split_str(" ");
-        let mut next = || number(fields.next()?);
-        let (item, stored_len, size) = (Item(next()?, next()?), next()?, next()?);
+        let item = Item(number(fields.next()?)?, number(fields.next()?)?);
+        let stored_len = number(fields.next()?)?;
+        let size = number(fields.next()?)?;
         let md5 = Checksum::from_hex(fields.next()?)?;
+        let sha1 = match fields.next() {
+            None | Some(b"-") => None,
+            Some(hex) => Some(Checksum::from_hex(hex)?),
+        };
+        if fields.count() > 1 {
+            return None;
+        }
         // Zeros stand for a checksum that is not known.
         let is_known = |checksum: &Checksum| ![Checksum::Md5([0; 16]), Checksum::Sha1([0; 20])].contains(checksum);
-        Some(Self {
-            item,
-            stored_len,
-            size,
-            checksums: Checksums {
-                md5: Some(md5).filter(is_known),
-                sha1: fields.next().and_then(Checksum::from_hex).filter(is_known),
-            },
-        })
+        let checksums = Checksums { md5: Some(md5).filter(is_known), sha1: sha1.filter(is_known) };
+        Some(Self { item, stored_len, size, checksums })
     }
 }
 
-impl Repository<'_> {
-    pub(super) fn node(&self, item: Item) -> Result<Node> {
-        let (bytes, mut node) = (self.item(item)?, Node { text: None, props: None });
-        let malformed = || damaged(&format!("the node {}/{} is malformed", item.0, item.1));
-        if !bytes.starts_with(b"id: ") {
-            return Err(malformed());
+impl Node {
+    /// With physical addressing a node has no checksum. So every line must be well formed: a damaged name that was
+    /// passed over could turn a file into an empty one.
+    fn parse(bytes: &[u8], child: Child) -> Option<Self> {
+        let mut lines = bytes.split_str("\n").take_while(|line| !line.is_empty());
+        let kind: &[u8] = if child.is_folder { b"dir" } else { b"file" };
+        if item_of(lines.next()?.strip_prefix(b"id: ")?)? != child.item
+            || lines.next()?.strip_prefix(b"type: ")? != kind
+        {
+            return None;
         }
-        for line in bytes.lines().take_while(|line| !line.is_empty()) {
-            match line.split_once_str(": ").ok_or_else(malformed)? {
-                (b"text", value) => node.text = Some(Representation::parse(value).ok_or_else(malformed)?),
-                (b"props", value) => node.props = Some(Representation::parse(value).ok_or_else(malformed)?),
-                _ => {}
+        let mut node = Self::default();
+        let mut has_path = false;
+        for line in lines {
+            match line.split_once_str(": ")? {
+                (b"text", value) => node.text = Some(Representation::parse(value)?),
+                (b"props", value) => node.props = Some(Representation::parse(value)?),
+                (b"copyfrom", value) => node.copy = Some(copy_source(value)?),
+                (b"pred", id) if item_of(id)?.0 < child.item.0 => node.has_predecessor = true,
+                (b"cpath", value) => {
+                    node.created_path = path::canonical(value);
+                    has_path = true;
+                }
+                (b"count" | b"minfo-cnt", digits) if number(digits).is_some() => {}
+                (b"copyroot", value) if copy_source(value).is_some() => {}
+                (b"minfo-here" | b"is-fresh-txn-root", _) => {}
+                _ => return None,
             }
         }
-        Ok(node)
+        has_path.then_some(node)
+    }
+}
+
+impl Listing {
+    pub fn get(&self, name: &[u8]) -> Result<Option<Child>> {
+        let position = self.entries.binary_search_by_key(&name, |(name, _)| &self.bytes[name.clone()]).ok();
+        position.map(|position| self.child(position)).transpose()
+    }
+
+    pub fn children(&self) -> Result<Vec<(&[u8], Child)>> {
+        let names = self.entries.iter().map(|(name, _)| &self.bytes[name.clone()]);
+        names.enumerate().map(|(position, name)| Ok((name, self.child(position)?))).collect()
+    }
+
+    /// The value is `file 2-1.0.r7/345`: the kind and the id.
+    fn child(&self, position: usize) -> Result<Child> {
+        let value = &self.bytes[self.entries[position].1.clone()];
+        let item = value.split_once_str(" ").and_then(|(_, id)| item_of(id));
+        let item = item.ok_or_else(|| damaged("a folder's listing is malformed"))?;
+        Ok(Child { item, is_folder: value.starts_with(b"dir ") })
+    }
+}
+
+/// The id of a node, such as `2-1.0.r7/345`, ends in its place.
+fn item_of(id: &[u8]) -> Option<Item> {
+    let (revision, item) = id.splitn_str(3, ".").nth(2)?.strip_prefix(b"r")?.split_once_str("/")?;
+    Some(Item(number(revision)?, number(item)?))
+}
+
+/// Reads `7 /trunk`.
+pub(super) fn copy_source(text: &[u8]) -> Option<(u64, BString)> {
+    let (revision, from) = text.split_once_str(" ")?;
+    Some((number(revision)?, path::canonical(from)))
+}
+
+impl Repository<'_> {
+    pub(super) fn node(&self, child: Child) -> Result<Node> {
+        let Item(revision, number) = child.item;
+        let node = Node::parse(&self.item(child.item)?, child);
+        node.ok_or_else(|| damaged(&format!("the node {revision}/{number} is malformed")))
+    }
+
+    /// The bytes of a representation, with nothing checked. The audit checks them by its own reading of the node.
+    pub(in crate::svn) fn stored_bytes(&self, item: Item, stored_len: u64) -> Result<Body> {
+        self.body(&Representation { item, stored_len, size: 0, checksums: Checksums::default() }, self.spill)
     }
 
     pub(super) fn body(&self, representation: &Representation, spill: Spill<'_>) -> Result<Body> {
@@ -110,52 +190,34 @@ impl Repository<'_> {
             body = svndiff::apply(&body, &self.item(item)?[start..][..len], Sink::new(spill, expected))?;
             remember(item, &body);
         }
+        if representation.size != 0 && representation.size != body.len() {
+            let Item(revision, number) = representation.item;
+            return Err(damaged(&format!("the text {revision}/{number} does not have the size that its node gives")));
+        }
         Ok(body)
     }
 
-    /// A list of properties or of a folder's names. Empty where there is none.
-    pub(super) fn list(&self, representation: Option<Representation>, checks: bool) -> Result<Bytes> {
+    /// A list of properties or of a folder's names, checked by its checksum. Empty where there is none.
+    pub(super) fn list(&self, representation: Option<Representation>) -> Result<Bytes> {
         let Some(representation) = representation else { return Ok(Bytes::default()) };
         let Body::Memory(bytes) = self.body(&representation, Spill { most_in_memory: 1 << 30, ..self.spill })? else {
             return Err(Error::refused("a list of names or properties is larger than 1 GiB"));
         };
-        let checksum = representation.checksums.best().filter(|_| checks);
-        checksum.map_or(Ok(()), |checksum| checksum.check(|out| Ok(out.write_all(&bytes)?))).map(|()| bytes)
+        if let Some(checksum) = representation.checksums.md5.or(representation.checksums.sha1) {
+            checksum.check(|out| Ok(out.write_all(&bytes)?))?;
+        }
+        Ok(bytes)
     }
 
-    pub(in crate::svn) fn root(&self, revision: u64) -> Result<Item> {
-        Ok(self.entry_points(revision)?.0)
+    pub(super) fn listing(&self, folder: Child) -> Result<Listing> {
+        let bytes = self.list(self.node(folder)?.text)?;
+        let mut pairs = hash_dump::parse(&bytes)?.0;
+        pairs.sort_by_key(|(name, _)| *name);
+        let range = |part: &[u8]| {
+            let start = part.as_ptr().addr() - bytes.as_ptr().addr();
+            start..start + part.len()
+        };
+        let entries = pairs.into_iter().filter_map(|(name, value)| Some((range(name), range(value?)))).collect();
+        Ok(Listing { bytes, entries })
     }
-
-    /// Calls `each` with a folder's names, from a listing whose checksum has been checked.
-    pub(in crate::svn) fn for_each_child(&self, folder: Item, each: &mut dyn FnMut(&[u8], Item, bool)) -> Result<()> {
-        let listing = self.list(self.node(folder)?.text, true)?;
-        hash_dump::parse(&listing)?
-            .0
-            .into_iter()
-            .try_for_each(|pair| child(pair).map(|(name, item, is_folder)| each(name, item, is_folder)))
-    }
-
-    /// The names of a file's properties, and its checksums unless it is empty.
-    pub(in crate::svn) fn describe_file(&self, file: Item) -> Result<(Vec<Vec<u8>>, Option<Checksums>)> {
-        let node = self.node(file)?;
-        let names =
-            hash_dump::parse(&self.list(node.props, true)?)?.0.into_iter().map(|(name, _)| name.to_vec()).collect();
-        Ok((names, node.text.map(|text| text.checksums)))
-    }
-
-    /// Whether a file's text starts with `prefix`.
-    pub(in crate::svn) fn starts_with(&self, file: Item, prefix: &[u8]) -> Result<bool> {
-        let body = self.node(file)?.text.map(|text| self.body(&text, self.spill)).transpose()?;
-        Ok(body.is_some_and(|body| body.view(0, prefix.len() as u64).is_ok_and(|start| *start == *prefix)))
-    }
-}
-
-/// The value is `file 2-1.0.r7/345`: the kind, and an id that ends in the node's place.
-pub(super) fn child((name, value): hash_dump::Pair<'_>) -> Result<Child<'_>> {
-    let parse = |value: &[u8]| {
-        let (revision, item) = value.rsplit_once_str("r")?.1.split_once_str("/")?;
-        Some((name, Item(number(revision)?, number(item)?), value.starts_with(b"dir ")))
-    };
-    value.and_then(parse).ok_or_else(|| damaged("a folder's listing is malformed"))
 }

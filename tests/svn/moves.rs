@@ -2,7 +2,7 @@
 
 use crate::support::dump::Dump;
 use crate::support::subversion::converted;
-use crate::support::{Place, codes};
+use crate::support::{Place, codes, places};
 
 /// Two projects, each with a tag and a branch, up to r5.
 const PROJECTS: [&str; 5] = [
@@ -37,7 +37,14 @@ fn caught_up(dump: &Dump, first: usize, options: &str) -> Place {
     let place = Place::new();
     for last in first..=dump.last() {
         let report = place.ferry_with(&format!("convert - out.git --json {options}"), dump.part(0, last)).json();
-        assert!(!codes(&report).contains(&"moved-ref"), "r{last}, {options}: {report:#}");
+        if codes(&report).contains(&"moved-ref") {
+            // A new `trunk` is an empty branch until it turns out to hold the trunks of the projects.
+            let moved = places(&report, "moved-ref");
+            assert!(
+                moved.lines().all(|it| it.starts_with("refs/heads/trunk is deleted")),
+                "r{last}, {options}: {moved}"
+            );
+        }
     }
     place.ferry_with("verify - out.git", dump.bytes()).ok();
     assert_eq!(place.at("out.git").map(), converted(dump, options).0.map(), "{options}");

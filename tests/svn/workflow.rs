@@ -24,7 +24,7 @@ fn inspect_tells_what_convert_will_do_and_its_files_change_nothing() {
         "tag folders: /tags/*",
         "tags: v_1",
         "authors: alice (1), zoë (1)",
-        "loss: empty folders (1); see --keep-empty-folders",
+        "note: empty folders (1); see --keep-empty-folders",
     ] {
         assert!(shown.contains(line), "{line} in {shown}");
     }

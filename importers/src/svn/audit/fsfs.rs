@@ -169,7 +169,9 @@ impl Reader<'_> {
     fn list(&self, node: &NodeHeaders, name: &str) -> Result<Vec<Property>> {
         let Some(representation) = node.representation(name)? else { return Ok(Vec::new()) };
         let body = self.body(&representation)?;
-        representation.digests.check(&body)?;
+        if let Some(checksum) = representation.digests.preferred() {
+            checksum.check(|out| body.write_to(out))?;
+        }
         read_properties(&mut &body.view(0, body.len())?[..], body.len())
     }
 

@@ -144,6 +144,7 @@ impl Builder<'_, '_> {
             Some((new, Content::Folder(_))) => {
                 Some(self.folder(new, depth + 1)?).filter(|&tree| tree != self.empty).map(Entry::tree)
             }
+            Some((_, Content::File(1))) if InjectedBug::DroppedFile.is_active() => None,
             Some((new, _)) if self.has_lost_text(new) => None,
             Some((new, Content::File(_))) => Some(self.file(new, old)?),
             None => None,

@@ -410,9 +410,6 @@ impl<'a, 'h> Intake<'a, 'h> {
                 return self.lose_text(error);
             }
         }
-        if InjectedBug::DroppedFile.is_active() && self.journal.texts.len() == 1 {
-            return self.mark_text_lost();
-        }
         if InjectedBug::WrongMode.is_active() {
             self.set_props(&[(b"svn:executable", Some(b"*"))], true)?;
         }

@@ -26,6 +26,8 @@ pub(super) struct Reader<'r, 'a, 'h> {
     pub revision: u64,
     /// The folders that this revision has needed.
     listings: HashMap<Item, Rc<Listing>>,
+    /// The nodes that this revision made. They are looked for only after damage.
+    nodes_by_path: Option<HashMap<BString, Child>>,
     pub has_met_damage: bool,
     /// Revisions of which some changes could not be read. Later ones may show what they did.
     pub incomplete: HashSet<u64>,
@@ -47,6 +49,7 @@ impl<'h> Repository<'h> {
             intake,
             revision: 0,
             listings: HashMap::default(),
+            nodes_by_path: None,
             has_met_damage: false,
             incomplete: HashSet::default(),
             revisited: HashSet::default(),
@@ -54,6 +57,7 @@ impl<'h> Repository<'h> {
         for revision in 0..=self.youngest {
             reader.revision = revision;
             reader.listings.clear();
+            reader.nodes_by_path = None;
             reader.read_revision(&mut revprops)?;
             progress.advance(u64::from(revision > 0));
         }
@@ -133,10 +137,11 @@ impl Reader<'_, '_, '_> {
             Ok(None) if exists => return self.intake.node(NodeRecord { action: Action::Delete, ..record }),
             // Old versions listed changes to paths that the same revision went on to delete.
             Ok(None) => return Ok(()),
-            Err(error) => {
-                self.incomplete.insert(self.revision);
-                return self.damaged(&path::place(&record.path, self.revision), error, "this change is left out");
-            }
+            Err(error) => match self.find_without_listings(&record.path, error)? {
+                Some(child) => child,
+                None if exists && record.action == Action::Delete => return self.intake.node(record),
+                None => return Ok(()),
+            },
         };
         // The listing shows that this revision has not touched the path, whatever the list says.
         if !self.repository.is_logical && child.item.0 != self.revision {
@@ -190,6 +195,14 @@ impl Reader<'_, '_, '_> {
         Ok(Some(found))
     }
 
+    /// Listings are deltas on one another, so damage to one spreads far. But each node also says where it was made.
+    fn find_without_listings(&mut self, path: &BString, error: Error) -> Result<Option<Child>> {
+        self.incomplete.insert(self.revision);
+        self.damaged(&path::place(path, self.revision), error, "the change is taken from its node, if that is sound")?;
+        let nodes = self.nodes_by_path.get_or_insert_with(|| self.repository.nodes_made_in(self.revision));
+        Ok(nodes.get(path).copied())
+    }
+
     pub fn listing(&mut self, folder: Child) -> Result<Rc<Listing>> {
         if let Some(known) = self.listings.get(&folder.item) {
             return Ok(Rc::clone(known));
@@ -200,13 +213,24 @@ impl Reader<'_, '_, '_> {
     }
 }
 
+/// `_1.0.t4-4` or `2-1.0.r7/345`: of the node, of the copy, and of the transaction or the place.
+fn is_node_id(id: &[u8]) -> bool {
+    let is_number =
+        |part: &[u8]| part.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'z' | b'_' | b'-' | b'/'));
+    let parts: Vec<&[u8]> = id.split_str(".").collect();
+    matches!(parts[..], [_, _, [b'r' | b't', ..]]) && parts.into_iter().all(is_number)
+}
+
 /// Each change is `id action flag... /path`, then a line that is empty or `revision /path`. Sorted by path.
 fn parse_changes(list: &[u8]) -> Option<Vec<NodeRecord>> {
     let mut lines = list.split_str("\n");
     let mut records: Vec<NodeRecord> = Vec::new();
     while let Some(line) = lines.next().filter(|line| !line.is_empty()) {
         let (fields, path) = line.split_once_str(" /")?;
-        let mut fields = fields.split_str(" ").skip(1);
+        let mut fields = fields.split_str(" ");
+        if !is_node_id(fields.next()?) {
+            return None;
+        }
         let action_and_kind = fields.next()?;
         let (action, kind) = action_and_kind.split_once_str("-").unwrap_or((action_and_kind, b"file"));
         if !matches!(kind, b"file" | b"dir") || !fields.all(|flag| matches!(flag, b"true" | b"false")) {

@@ -34,7 +34,16 @@ impl Reader<'_, '_, '_> {
         let node = self.repository.node(child).ok();
         let own = node.as_ref().filter(|node| is_new || !is_present && node.created_path == *path);
         let copy = own.and_then(|node| node.copy.clone());
-        let is_made_here = is_new && !path.is_empty() && own.is_some_and(|it| !it.has_predecessor || copy.is_some());
+        let is_made_here =
+            is_new && !path.is_empty() && own.is_some_and(|it| it.predecessor.is_none() || copy.is_some());
+
+        if let Some(node) = own
+            && !self.has_met_damage
+            && (node.created_path != *path || node.predecessor.as_ref().is_some_and(|id| !self.repository.has_node(id)))
+        {
+            let error = damaged("its node names a wrong path or predecessor");
+            self.damaged(&path::place(path, self.revision), error, "those are not needed")?;
+        }
 
         let recorded = self.intake.change_at(path);
         let is_recorded_as_made = recorded.is_some_and(|change| change.adds.is_some());
@@ -64,7 +73,9 @@ impl Reader<'_, '_, '_> {
             Err(error) => {
                 self.incomplete.insert(self.revision);
                 let place = path::place(folder, self.revision);
-                return self.damaged(&place, error, "the folder keeps its earlier files").map(|()| Vec::new());
+                return self
+                    .damaged(&place, error, "the folder gets only the changes that could be read")
+                    .map(|()| Vec::new());
             }
         };
 

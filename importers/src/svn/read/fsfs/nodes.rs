@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bstr::{BString, ByteSlice};
+use foldhash::HashMap;
 use git_ferry_core::checksum::Checksum;
 use git_ferry_core::object::Bytes;
 use git_ferry_core::{Error, Result};
@@ -31,7 +32,8 @@ pub(super) struct Representation {
 pub(super) struct Node {
     pub text: Option<Representation>,
     pub props: Option<Representation>,
-    pub has_predecessor: bool,
+    /// The id of the node that it is the next version of.
+    pub predecessor: Option<BString>,
     pub created_path: BString,
     /// The revision and the path that it was copied from.
     pub copy: Option<(u64, BString)>,
@@ -90,7 +92,7 @@ impl Node {
                 (b"text", value) => node.text = Some(Representation::parse(value)?),
                 (b"props", value) => node.props = Some(Representation::parse(value)?),
                 (b"copyfrom", value) => node.copy = Some(copy_source(value)?),
-                (b"pred", id) if item_of(id)?.0 < child.item.0 => node.has_predecessor = true,
+                (b"pred", id) if item_of(id)?.0 < child.item.0 => node.predecessor = Some(id.into()),
                 (b"cpath", value) => {
                     node.created_path = path::canonical(value);
                     has_path = true;
@@ -142,6 +144,23 @@ impl Repository<'_> {
         let Item(revision, number) = child.item;
         let node = Node::parse(&self.item(child.item)?, child);
         node.ok_or_else(|| damaged(&format!("the node {revision}/{number} is malformed")))
+    }
+
+    /// Whether there is a node with this id.
+    pub(super) fn has_node(&self, id: &[u8]) -> bool {
+        let bytes = item_of(id).and_then(|item| self.item(item).ok());
+        bytes.is_some_and(|bytes| bytes.starts_with(&[b"id: ", id, b"\n"].concat()))
+    }
+
+    /// The sound nodes in a revision's file, by their paths.
+    pub(super) fn nodes_made_in(&self, revision: u64) -> HashMap<BString, Child> {
+        let mut nodes = HashMap::default();
+        for item in self.possible_nodes(revision) {
+            for child in [Child { item, is_folder: false }, Child { item, is_folder: true }] {
+                nodes.extend(self.node(child).map(|node| (node.created_path, child)));
+            }
+        }
+        nodes
     }
 
     /// The bytes of a representation, with nothing checked. The audit checks them by its own reading of the node.

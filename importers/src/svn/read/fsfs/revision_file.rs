@@ -143,6 +143,21 @@ impl Repository<'_> {
         Ok(Tail(file, offset as usize))
     }
 
+    /// Every item of `revision` that may be a node.
+    pub(super) fn possible_nodes(&self, revision: u64) -> Vec<Item> {
+        let Ok(file) = self.file(revision) else { return Vec::new() };
+        let position = (revision - file.first) as usize;
+        let numbers: Vec<usize> = match &file.addresses {
+            Addresses::Logical(offsets) => (0..offsets.get(position).map_or(0, Vec::len)).collect(),
+            Addresses::Physical(starts) => {
+                let bounds = starts.get(position).zip(starts.get(position + 1));
+                let bytes = bounds.and_then(|(&start, &end)| file.data.get(start as usize..end as usize));
+                bytes.unwrap_or_default().find_iter("id: ").collect()
+            }
+        };
+        numbers.into_iter().map(|number| Item(revision, number as u64)).collect()
+    }
+
     pub(in crate::svn) fn entry_points(&self, revision: u64) -> Result<EntryPoints> {
         let file = self.file(revision)?;
         let Addresses::Physical(starts) = &file.addresses else {

@@ -71,8 +71,8 @@ fn damage_to_a_branch_never_deletes_its_converted_refs() {
     place.brz("init b; commit --unchanged -m one b; tag -d b v1");
     let before = converted(&place, "b", "out.git").0.refs();
     place.write("b/.bzr/branch/tags", "d2:v1");
-    let refused = place.ferry("convert b out.git --skip-damaged").fails(1, "tags are malformed");
-    assert!(!refused.stderr.contains("--skip-damaged"));
+    place.ferry("convert b out.git").fails(1, "tags are malformed");
+    place.ferry("convert b out.git --skip-damaged").fails(1, "would be deleted");
     assert_eq!(place.at("out.git").refs(), before);
 
     assert_eq!(skipped(&place, "new.git").git("tag").text(), "");
@@ -114,4 +114,22 @@ fn any_damage_can_be_skipped_or_changes_nothing() {
         }
         assert!(refusals > 27, "{refusals}");
     }
+}
+
+#[test]
+#[ignore = "needs Breezy"]
+fn a_repository_of_knit_files_may_lack_a_knit_or_have_an_unfinished_line() {
+    let place = Place::new();
+    place.write("b/kept", "no line end");
+    place.write("b/lost", "two\n");
+    place.at("b").brz("init --format=dirstate-with-subtree; add; commit -m one");
+    let revisions = "b/.bzr/repository/revisions.kndx";
+    place.write(revisions, [&place.read(revisions)[..], b"\nnext fulltext 99"].concat());
+    assert_eq!(converted(&place, "b", "sound.git").0.files("main"), "kept lost");
+
+    let knits = place.list("b/.bzr/repository/knits", "").into_iter().flat_map(|bucket| place.list(&bucket, ".knit"));
+    for knit in knits.filter(|knit| knit.contains("/lost-")) {
+        std::fs::remove_file(place.path.join(knit)).unwrap();
+    }
+    assert_eq!(skipped(&place, "out.git").files("main"), "kept");
 }

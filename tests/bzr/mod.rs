@@ -11,7 +11,7 @@ use bstr::ByteSlice;
 use crate::support::injected_bugs::{ALL_BUGS, assert_verify_catches};
 use crate::support::{Place, Ran, assert_same, places, seeds};
 
-const FORMATS: [&str; 4] = ["2a", "pack-0.92", "1.14-rich-root", "1.6"];
+const FORMATS: [&str; 6] = ["2a", "pack-0.92", "1.14-rich-root", "1.6", "knit", "development-subtree"];
 
 impl Place {
     /// Breezy embeds the first Python on the path, which must be the system's. `_` stands for a space.
@@ -115,8 +115,8 @@ fn authors_bugs_ghosts_tags_and_an_uncommit() {
 #[ignore = "needs Breezy"]
 fn what_cannot_be_read_is_refused_with_what_to_do() {
     let place = Place::new();
-    place.brz("init --format=knit old; init b; commit --unchanged -m one b; checkout --lightweight b light; branch --stacked b stacked");
-    assert!(place.ferry("convert old out.git").fails(1, "Knit Repository Format 1").stderr.contains("brz upgrade"));
+    place.brz("init --format=weave old; init b; commit --unchanged -m one b; checkout --lightweight b light; branch --stacked b stacked");
+    assert!(place.ferry("convert old out.git").fails(1, "Bazaar-NG branch, format 6").stderr.contains("brz upgrade"));
     std::fs::rename(place.path.join("b"), place.path.join("moved")).unwrap();
     place.ferry("convert light out.git").fails(1, "convert its branch");
     place.ferry("convert stacked out.git").fails(1, "--unstacked");

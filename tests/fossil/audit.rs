@@ -24,14 +24,12 @@ fn tables_that_contradict_the_artifacts_are_found() {
     let first = work.check_in("a=1", "-m one --tag v1");
     let last = work.check_in("a=2", "-m two");
     work.fossil(&format!("amend {first} -m better"));
+    let row = format!("(select rid from blob where uuid = '{last}')");
     let sound = place.read("repo.fossil");
     for (number, (change, difference)) in [
         ("update tagxref set value = 'forged' where value = 'better'", "the message differs"),
         ("delete from tagxref where tagid = (select tagid from tag where tagname = 'sym-v1')", "the tag v1 has no ref"),
-        (
-            &format!("delete from event where objid = (select rid from blob where uuid = '{last}')"),
-            "not been converted",
-        ),
+        (&format!("delete from event where objid = {row}; delete from plink where cid = {row}"), "not been converted"),
     ]
     .into_iter()
     .enumerate()

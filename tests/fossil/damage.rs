@@ -1,7 +1,7 @@
 //! Damaged repositories, with and without `--skip-damaged`.
 
 use super::{converted, repository};
-use crate::support::places;
+use crate::support::{Place, places};
 
 #[test]
 #[ignore = "needs Fossil"]
@@ -66,4 +66,19 @@ fn a_broken_database_cannot_be_skipped() {
     place.write("repo.fossil", &place.read("repo.fossil")[..5000]);
     let refused = place.ferry("convert repo.fossil out.git").fails(1, "cannot be read");
     assert!(!refused.stderr.contains("--skip-damaged"));
+}
+
+#[test]
+fn a_check_in_that_is_off_the_timeline_is_converted_unless_the_first_release_went_past_it() {
+    let place = Place::new();
+    let archive = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/first-release/fossil-off-timeline.tar.gz");
+    place.run("tar", &["xzf", archive], b"").ok();
+    let (git, _) = converted(&place, "new.git", "");
+    assert_eq!(git.git("log -3 --format=%s main").text(), "three\ntwo\none");
+
+    let before = place.at("out.git").refs();
+    let report = place.ferry("convert repo.fossil out.git --json").json();
+    assert!(places(&report, "first-release-fault").contains("timeline"));
+    assert_eq!(place.at("out.git").refs(), before);
+    place.ferry("verify repo.fossil out.git").fails(1, "the first release got this wrong");
 }

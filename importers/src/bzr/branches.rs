@@ -15,7 +15,6 @@ use super::bencode::Value;
 use super::damaged;
 use super::layout::{Layout, NamedLocation};
 use super::location::{Location, repository_of};
-use super::memory::Memory;
 use super::store::old_format;
 
 const FORMATS: [&str; 4] =
@@ -25,6 +24,8 @@ pub(super) struct Branch {
     pub name: BString,
     pub tip: Option<BString>,
     pub tags: Vec<Tag>,
+    /// Its tip or its tags were skipped.
+    pub is_damaged: bool,
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -34,13 +35,14 @@ pub(super) struct Tag {
 }
 
 /// Sorted by name.
-pub(super) fn read(layout: &Layout, memory: &mut Memory, writer: &mut HistoryWriter<'_>) -> Result<Vec<Branch>> {
+pub(super) fn read(layout: &Layout, writer: &mut HistoryWriter<'_>) -> Result<Vec<Branch>> {
     let mut branches = Vec::new();
     for NamedLocation { name, location } in &layout.branches {
         let folder = location.branch_folder();
-        let mut skip = |error: Error| match error.kind() {
-            ErrorKind::Invalid => memory.skip_damaged_branch(name, error, writer),
-            _ => Err(error),
+        let mut is_damaged = false;
+        let mut skip = |error: Error| {
+            is_damaged = true;
+            if error.kind() == ErrorKind::Invalid { writer.skip_damaged(error) } else { Err(error) }
         };
         let tip = match is_branch(location).at_path(&folder) {
             Ok(false) => continue,
@@ -49,7 +51,7 @@ pub(super) fn read(layout: &Layout, memory: &mut Memory, writer: &mut HistoryWri
         };
         let tip = tip.or_else(|error| skip(error).map(|()| None))?;
         let tags = read_tags(location).at_path(&folder).or_else(|error| skip(error).map(|()| Vec::new()))?;
-        branches.push(Branch { name: name.clone(), tip, tags });
+        branches.push(Branch { name: name.clone(), tip, tags, is_damaged });
     }
     branches.sort_by(|one, other| one.name.cmp(&other.name));
     if InjectedBug::LostBranch.is_active() {

@@ -51,7 +51,7 @@ fn gzipped(text: &[u8]) -> Option<Vec<u8>> {
 
 fn record(input: &[u8]) -> Option<()> {
     let [base, text] = first_parts(input);
-    knit::text(&gzipped(text)?, Some(base)).map(drop)
+    knit::text(&gzipped(text)?, Some(base), knit::Lines::Plain).map(drop)
 }
 
 /// A part is headed by the ending of an index and a key, in which `@` is its hash, or by the name of a branch's file.

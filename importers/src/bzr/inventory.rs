@@ -51,9 +51,9 @@ impl Inventory {
     }
 
     pub fn differences(&self, new: &Self, store: &Store) -> Result<Differences> {
-        let leaves = if store.is_2a { differing_leaves(store, [self, new])? } else { Default::default() };
+        let leaves = if store.is_2a() { differing_leaves(store, [self, new])? } else { Default::default() };
         let records = |side: usize| -> Result<HashSet<&[u8]>> {
-            if !store.is_2a {
+            if !store.is_2a() {
                 let is_entry = |line: &&[u8]| match line.starts_with(b"<inventory") {
                     true => line.contains_str(" file_id="),
                     false => !line.starts_with(b"</inventory"),
@@ -64,7 +64,7 @@ impl Inventory {
             Ok(values.ok_or_else(|| damaged("a page of its inventory is malformed"))?.into_iter().flatten().collect())
         };
         let parse = |record: &[u8]| {
-            let entry = if store.is_2a { Entry::from_lines(record) } else { Entry::from_xml(record) };
+            let entry = if store.is_2a() { Entry::from_lines(record) } else { Entry::from_xml(record) };
             entry.ok_or_else(|| damaged(format!("this entry of its inventory is malformed: {}", excerpt(record))))
         };
         let (old, new) = (records(0)?, records(1)?);

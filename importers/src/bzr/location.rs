@@ -78,7 +78,8 @@ pub(super) fn repository_of(folder: &Path) -> Result<PathBuf> {
     nearest.ok_or_else(|| Error::missing("its revisions are in a shared repository, but none is above it"))
 }
 
-fn unescaped(mut text: &[u8]) -> BString {
+/// Without its `%XX`.
+pub(super) fn unescaped(mut text: &[u8]) -> BString {
     let mut bytes = BString::default();
     while let Some(&byte) = text.split_off_first() {
         let digits = text.get(..2).filter(|digits| byte == b'%' && digits.iter().all(u8::is_ascii_hexdigit));

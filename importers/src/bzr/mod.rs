@@ -1,4 +1,4 @@
-//! Bazaar and Breezy: the format 2a, and the pack formats before it.
+//! Bazaar and Breezy: the format 2a, and the pack and knit formats before it.
 //!
 //! [`layout`] finds the branches. [`changes`] compares each revision's inventory with its parent's, [`files`] stores the
 //! texts that those changes name, and [`history`] makes the commits. [`audit`] is the second reader, for `verify`.
@@ -16,9 +16,9 @@ mod ignore;
 mod index;
 mod inventory;
 mod knit;
+mod knit_files;
 mod layout;
 mod location;
-mod memory;
 mod packs;
 mod refs;
 mod revision;
@@ -27,7 +27,6 @@ mod store;
 use git_ferry_core::convert::{Auditor, HistoryWriter, Importer, Setting, Shape, Source};
 use git_ferry_core::{Error, Result};
 
-use self::memory::Memory;
 use self::store::Store;
 
 const MAIN: Setting = Setting::new("main", Shape::Text("NAME", "stable"), "The branch that becomes main").growing();
@@ -52,15 +51,14 @@ impl Importer for Bazaar {
         let top = source
             .folder()
             .ok_or_else(|| Error::usage("this is no folder").with_hint("give the one that holds .bzr"))?;
-        let mut memory = Memory::load(writer)?;
         let layout = layout::find(top, writer)?;
-        let branches = branches::read(&layout, &mut memory, writer)?;
+        let branches = branches::read(&layout, writer)?;
         let store = Store::open(&layout, &branches::fallback_repositories(&layout)?, writer)?;
-        let mut revisions = revision::read(&store, &branches, &mut memory, writer)?;
+        let mut revisions = revision::read(&store, &branches, writer)?;
         let changes = changes::read(&store, &mut revisions, writer)?;
         let blobs = files::read(&store, &changes, writer)?;
         let commits = history::write(&revisions, &changes, &blobs, writer)?;
-        refs::write(&branches, &revisions, &commits, &memory, writer)
+        refs::write(&branches, &revisions, &commits, writer)
     }
 
     fn audit(&self, source: Source, auditor: &mut Auditor<'_>) -> Result<()> {

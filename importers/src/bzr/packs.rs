@@ -73,7 +73,7 @@ impl Packs {
     }
 
     /// Notes damage, and passes on any other error.
-    fn or_damaged<T>(&mut self, result: Result<T>, path: &Path) -> Result<Option<T>> {
+    pub fn or_damaged<T>(&mut self, result: Result<T>, path: &Path) -> Result<Option<T>> {
         match result.at_path(path) {
             Ok(value) => Ok(Some(value)),
             Err(error) if error.kind() == ErrorKind::Invalid => {
@@ -85,6 +85,6 @@ impl Packs {
     }
 }
 
-fn missing_is_damage(error: io::Error) -> Error {
+pub(super) fn missing_is_damage(error: io::Error) -> Error {
     if error.kind() == io::ErrorKind::NotFound { damaged("this file is missing") } else { error.into() }
 }

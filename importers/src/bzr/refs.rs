@@ -7,7 +7,6 @@ use git_ferry_core::{Error, ObjectId, Result, printable};
 
 use super::MAIN;
 use super::branches::{Branch, Tag};
-use super::memory::Memory;
 use super::revision::Revision;
 
 const USUAL_MAINS: [&str; 4] = ["", "trunk", "main", "master"];
@@ -27,7 +26,6 @@ pub(super) fn write(
     branches: &[Branch],
     revisions: &[Revision],
     commits: &[Option<ObjectId>],
-    memory: &Memory,
     writer: &mut HistoryWriter<'_>,
 ) -> Result<()> {
     let places: HashMap<&BString, usize> = revisions.iter().map(|revision| &revision.id).zip(0..).collect();
@@ -44,11 +42,9 @@ pub(super) fn write(
     }
 
     // The main line goes first, so that where branches disagree on a tag, its own keeps the name.
-    if let Some(main) = main_among(&tips, revisions, memory, writer)? {
+    if let Some(main) = main_among(&tips, revisions, writer)? {
         tips[..=main].rotate_right(1);
-        memory.save(&tips[0].branch.name, writer);
-    } else if memory.has_damaged_branch() {
-        memory.save(b"", writer);
+        writer.save_at_end(crate::saved::with_version(&tips[0].branch.name));
     }
     if tips.len() > 1 {
         writer.report().source.push(format!("the main line is ./{}", printable(&tips[0].branch.name)));
@@ -86,12 +82,7 @@ pub(super) fn write(
 }
 
 /// The one that is named, or that the last run chose, or has a usual name, or else the longest.
-fn main_among(
-    tips: &[Tip<'_>],
-    revisions: &[Revision],
-    memory: &Memory,
-    writer: &HistoryWriter<'_>,
-) -> Result<Option<usize>> {
+fn main_among(tips: &[Tip<'_>], revisions: &[Revision], writer: &HistoryWriter<'_>) -> Result<Option<usize>> {
     let find = |name: &[u8]| tips.iter().position(|tip| tip.branch.name == name);
     if let Some(name) = writer.plan().text(MAIN) {
         let no_branch = || Error::usage(format!("main is '{}', which is no branch", printable(name)));
@@ -99,7 +90,8 @@ fn main_among(
     }
     let length =
         |at: &usize| std::iter::successors(Some(tips[*at].place), |&it| revisions[it].parents.first().copied()).count();
-    let earlier = memory.main.as_ref().and_then(|name| find(name));
+    let saved = writer.saved_source()?.unwrap_or_default();
+    let earlier = if saved.is_empty() { None } else { find(crate::saved::body(&saved)?) };
     Ok(earlier
         .or_else(|| USUAL_MAINS.into_iter().find_map(|name| find(name.as_bytes())))
         .or_else(|| (0..tips.len()).rev().max_by_key(length)))

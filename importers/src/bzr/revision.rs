@@ -11,7 +11,6 @@ use git_ferry_core::{Error, Result, printable};
 use super::bencode::Value;
 use super::branches::Branch;
 use super::damaged;
-use super::memory::Memory;
 use super::store::{Shelf, Store};
 
 const GHOST: Topic = Topic::new("bzr-ghost", Class::Loss, "parents that the repository does not have");
@@ -93,7 +92,7 @@ impl Revision {
 
     fn read(store: &Store, id: &BString) -> Result<Self> {
         let text = store.text(Shelf::Revisions, id)?;
-        let revision = if store.is_2a { Self::from_bencode(&text) } else { Self::from_xml(&text) };
+        let revision = if store.is_2a() { Self::from_bencode(&text) } else { Self::from_xml(&text) };
         revision
             .filter(|it| it.id == *id)
             .ok_or_else(|| damaged(format!("the revision {} is malformed", printable(id))))
@@ -105,14 +104,9 @@ impl Revision {
 }
 
 /// Those of earlier runs come too, as long as the repository has them. A line of first parents stays together.
-pub(super) fn read(
-    store: &Store,
-    branches: &[Branch],
-    memory: &mut Memory,
-    writer: &mut HistoryWriter<'_>,
-) -> Result<Vec<Revision>> {
+pub(super) fn read(store: &Store, branches: &[Branch], writer: &mut HistoryWriter<'_>) -> Result<Vec<Revision>> {
     writer.progress().begin("Reading revisions", None, Unit::Items);
-    let starts = starts(store, branches, memory, writer)?;
+    let starts = starts(store, branches, writer)?;
     let order = parents_first(starts.into_iter(), |id| {
         let mut revision = Revision::read(store, id).or_else(|damage| {
             writer.skip_damaged(damage)?;
@@ -155,20 +149,17 @@ pub(super) fn read(
 }
 
 /// The revisions whose ancestry is converted. The repository has them all.
-fn starts(
-    store: &Store,
-    branches: &[Branch],
-    memory: &mut Memory,
-    writer: &mut HistoryWriter<'_>,
-) -> Result<Vec<BString>> {
+fn starts(store: &Store, branches: &[Branch], writer: &mut HistoryWriter<'_>) -> Result<Vec<BString>> {
     let mut starts: Vec<BString> = Vec::new();
+    let mut has_met_damage = store.is_damaged || branches.iter().any(|branch| branch.is_damaged);
     for branch in branches {
         let Some(tip) = &branch.tip else { continue };
         if !store.has(Shelf::Revisions, tip) {
             let name = printable(&branch.name);
             let damage =
                 damaged(format!("the tip of the branch ./{name}, {}, is not in the repository", printable(tip)));
-            memory.skip_damaged_branch(&branch.name, damage, writer)?;
+            writer.skip_damaged(damage)?;
+            has_met_damage = true;
         }
         starts.push(tip.clone());
     }
@@ -176,7 +167,7 @@ fn starts(
 
     let mut others = Vec::from_iter(writer.converted_before()?);
     // Damage may have cut sound revisions off from their branch.
-    if store.is_whole && (store.is_damaged || memory.has_damaged_branch()) {
+    if store.is_whole && has_met_damage {
         others.extend(store.own_revisions().cloned());
     }
     others.sort();

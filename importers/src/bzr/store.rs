@@ -14,7 +14,7 @@ use git_ferry_core::{AtPath, Error, HashKind, Mapped, Result, printable};
 use super::index::Row;
 use super::layout::Layout;
 use super::packs::{self, Pack};
-use super::{damaged, group, knit, number};
+use super::{damaged, group, knit, knit_files, number};
 
 const CACHE_BYTES: usize = 64 << 20;
 const GROUP_FORMATS: [&str; 2] = ["Bazaar repository format 2a", "Bazaar development format 8"];
@@ -24,6 +24,14 @@ const KNIT_PACK_FORMATS: [&str; 4] = [
     "Bazaar RepositoryFormatKnitPack6",
     "Bazaar development format 2 with subtree support",
 ];
+const KNIT_FORMATS: [&str; 2] = ["Bazaar-NG Knit Repository Format 1", "Bazaar Knit Repository Format"];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Storage {
+    Groups,
+    KnitPacks,
+    KnitFiles,
+}
 
 #[derive(Clone, Copy)]
 pub(super) enum Shelf {
@@ -47,7 +55,7 @@ struct Place {
 }
 
 pub(super) struct Store {
-    pub is_2a: bool,
+    storage: Storage,
     /// It is the folder that was given, so all its branches are known.
     pub is_whole: bool,
     /// A pack or an index was skipped.
@@ -71,17 +79,23 @@ pub(super) fn old_format(name: &[u8]) -> Error {
 
 struct Format {
     name: String,
-    is_2a: bool,
+    storage: Storage,
 }
 
 impl Format {
     fn of(repository: &Path) -> Result<Self> {
         let name = std::fs::read(repository.join("format")).at_path(repository)?;
-        let is_2a = GROUP_FORMATS.iter().any(|known| name.starts_with_str(known));
-        if !is_2a && !KNIT_PACK_FORMATS.iter().any(|known| name.starts_with_str(known)) {
+        let is_among = |names: &[&str]| names.iter().any(|known| name.starts_with_str(known));
+        let storage = if is_among(&GROUP_FORMATS) {
+            Storage::Groups
+        } else if is_among(&KNIT_PACK_FORMATS) {
+            Storage::KnitPacks
+        } else if is_among(&KNIT_FORMATS) {
+            Storage::KnitFiles
+        } else {
             return Err(old_format(&name));
-        }
-        Ok(Self { name: printable(name.trim_ascii()), is_2a })
+        };
+        Ok(Self { name: printable(name.trim_ascii()), storage })
     }
 }
 
@@ -91,7 +105,7 @@ impl Store {
         let format = Format::of(&layout.repository)?;
         writer.report().source.push(format.name);
         let mut store = Self {
-            is_2a: format.is_2a,
+            storage: format.storage,
             is_whole: layout.is_whole,
             is_damaged: false,
             indexed_parents: HashMap::default(),
@@ -101,7 +115,7 @@ impl Store {
             cache: Cache::new(CACHE_BYTES),
         };
         for fallback in fallbacks {
-            if Format::of(fallback)?.is_2a != store.is_2a {
+            if Format::of(fallback)?.storage != store.storage {
                 let error = Error::refused("a branch is stacked on this repository, which has another format");
                 return Err(error.with_hint("upgrade copies of both with `brz upgrade`")).at_path(fallback);
             }
@@ -114,8 +128,11 @@ impl Store {
     }
 
     fn add_repository(&mut self, folder: &Path, writer: &mut HistoryWriter<'_>) -> Result<()> {
-        let endings = if self.is_2a { &INDEX_ENDINGS[..] } else { &INDEX_ENDINGS[..Shelf::Pages as usize] };
-        let opened = packs::open(folder, endings)?;
+        let opened = match self.storage {
+            Storage::Groups => packs::open(folder, &INDEX_ENDINGS)?,
+            Storage::KnitPacks => packs::open(folder, &INDEX_ENDINGS[..Shelf::Pages as usize])?,
+            Storage::KnitFiles => knit_files::open(folder)?,
+        };
         for damage in opened.damage {
             writer.skip_damaged(damage)?;
             self.is_damaged = true;
@@ -136,6 +153,10 @@ impl Store {
             self.packs.push(bytes);
         }
         Ok(())
+    }
+
+    pub fn is_2a(&self) -> bool {
+        self.storage == Storage::Groups
     }
 
     /// For a revision whose own record is damaged.
@@ -160,7 +181,7 @@ impl Store {
     pub fn text(&self, shelf: Shelf, key: &[u8]) -> Result<Bytes> {
         let read = self
             .place(shelf, key)
-            .and_then(|place| if self.is_2a { self.grouped(place) } else { self.knitted(shelf, place) });
+            .and_then(|place| if self.is_2a() { self.grouped(place) } else { self.knitted(shelf, place) });
         read.map_err(|error| error.at(printable(key.replace("\0", " of "))))
     }
 
@@ -173,8 +194,11 @@ impl Store {
     /// Without its length and its names.
     fn record(&self, place: &Place) -> Result<&[u8]> {
         let pack = self.packs[place.pack].as_ref().ok_or_else(|| damaged("its pack is missing"))?;
-        let framed = pack.get(place.record.clone()).and_then(|bytes| bytes.split_once_str("\n\n"));
-        framed.map(|(_, record)| record).ok_or_else(|| damaged("its pack is cut short"))
+        let record = pack.get(place.record.clone()).and_then(|bytes| match self.storage {
+            Storage::KnitFiles => Some(bytes),
+            _ => bytes.split_once_str("\n\n").map(|(_, record)| record),
+        });
+        record.ok_or_else(|| damaged("its pack is cut short"))
     }
 
     fn remember(&self, place: &Place, bytes: Vec<u8>) -> Bytes {
@@ -192,7 +216,13 @@ impl Store {
     }
 
     fn knitted(&self, shelf: Shelf, wanted: &Place) -> Result<Bytes> {
-        let (mut chain, mut next, mut text) = (Vec::new(), Some(wanted), None);
+        let style = match (self.storage, shelf) {
+            (Storage::KnitFiles, Shelf::Texts) => knit::Lines::Annotated,
+            _ => knit::Lines::Plain,
+        };
+        let mut chain = Vec::new();
+        let mut next = Some(wanted);
+        let mut text = None;
         while let Some(place) = next {
             text = self.cache.get(&(place.pack, place.record.start));
             if text.is_some() {
@@ -203,7 +233,7 @@ impl Store {
             next = place.base.as_ref().map(|base| self.place(shelf, base)).transpose()?;
         }
         for place in chain.into_iter().rev() {
-            let built = knit::text(self.record(place)?, text.as_ref().map(|base| &base[..]));
+            let built = knit::text(self.record(place)?, text.as_ref().map(|base| &base[..]), style);
             let (lines, sha1) = built.ok_or_else(|| damaged("its record is malformed"))?;
             if HashKind::Sha1.checksum(place.trimmed(&lines)) != sha1 {
                 return Err(damaged("hash mismatch: it does not have its SHA-1"));

@@ -186,8 +186,10 @@ fn bypass(
 }
 
 fn wanted(database: &Database, artifacts: &Artifacts<'_>, writer: &mut HistoryWriter<'_>) -> Result<HashSet<Rid>> {
-    let query = "select objid, coalesce(uuid, 'the check-in in row ' || objid), objid in private \
-                 from event left join blob on rid = objid where type = 'ci' order by mtime";
+    // After `fossil reparent`, a rebuild can leave a check-in off the timeline, although it has its link.
+    let query = "select id, coalesce(uuid, 'the check-in in row ' || id), id in private \
+                 from (select objid as id from event where type = 'ci' union select cid from plink) \
+                 left join blob on rid = id left join event on objid = id order by mtime, id";
     let mut wanted = HashSet::default();
     let converted = writer.converted_before()?;
     for (rid, name, is_private) in database.rows(query, [], |row| Ok((row.get(0)?, bytes(row, 1), row.get(2)?)))? {
@@ -199,6 +201,9 @@ fn wanted(database: &Database, artifacts: &Artifacts<'_>, writer: &mut HistoryWr
             writer.report().note(PRIVATE, printable(name));
         } else if artifacts.name(rid).is_none() {
             writer.report().note(ABSENT_BASELINE, printable(name));
+        } else if !converted.contains(&name) && was_missed_by_first_release(rid, &converted, database, writer)? {
+            let place = format!("{}: it was left out, since it is not on Fossil's timeline", printable(name));
+            writer.note_wrong_result_of_first_release(place);
         } else {
             wanted.insert(rid);
         }
@@ -213,6 +218,20 @@ fn wanted(database: &Database, artifacts: &Artifacts<'_>, writer: &mut HistoryWr
         }
     }
     Ok(wanted)
+}
+
+/// Whether the first release converted a child of this check-in without it. That commit must stay as it is.
+fn was_missed_by_first_release(
+    rid: Rid,
+    converted: &HashSet<BString>,
+    database: &Database,
+    writer: &HistoryWriter<'_>,
+) -> Result<bool> {
+    if !writer.began_with_first_release() {
+        return Ok(false);
+    }
+    let query = "select uuid from plink join blob on rid = cid where pid = ? and pid not in (select objid from event)";
+    Ok(database.rows(query, [rid], |row| Ok(bytes(row, 0)))?.iter().any(|child| converted.contains(child)))
 }
 
 /// Those in force.

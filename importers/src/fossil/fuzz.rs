@@ -12,7 +12,7 @@ use crate::fuzz::{deflated, inspect};
 const SCHEMA: &str = "pragma journal_mode = off; pragma synchronous = off; begin;
     create table blob(rid integer primary key, size, uuid, content); create table delta(rid, srcid);
     create table event(type, mtime, objid); create table private(rid); create table tag(tagid, tagname);
-    create table tagxref(tagid, tagtype, srcid, value, rid);";
+    create table plink(pid, cid, isprim); create table tagxref(tagid, tagtype, srcid, value, rid);";
 
 pub(crate) const ENTRIES: &[Entry] = &[
     ("fossil/delta", apply, b"base\n%%\n5\n3@1,2:ok0;"),

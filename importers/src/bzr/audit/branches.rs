@@ -167,7 +167,7 @@ impl Place {
     }
 }
 
-fn percent_decoded(text: &[u8]) -> Vec<u8> {
+pub(super) fn percent_decoded(text: &[u8]) -> Vec<u8> {
     let mut parts = text.split_str("%");
     let mut decoded = parts.next().unwrap_or_default().to_vec();
     for part in parts {

@@ -93,6 +93,39 @@ fn btree_index(file: &[u8], header_len: usize, key_parts: usize) -> Option<Vec<I
     Some(entries)
 }
 
+/// The `.kndx` of a repository from before packs, in the terms of the other indexes. Keys start with `prefix`.
+pub(super) fn knit_index(file: &[u8], prefix: &[u8]) -> Option<Vec<IndexEntry>> {
+    let mut lines = file.lines();
+    if lines.next().is_some_and(|header| header != b"# bzr knit index 8") {
+        return None;
+    }
+    // A version that is listed again keeps its number.
+    let mut entries: Vec<IndexEntry> = Vec::new();
+    let mut numbers: HashMap<BString, usize> = HashMap::default();
+    for line in lines.filter(|line| line.ends_with(b" :")) {
+        let mut words = line[..line.len() - 1].split(|&byte| byte == b' ').filter(|word| !word.is_empty());
+        let key = BString::from([prefix, words.next()?].concat());
+        let options = words.next()?;
+        let mark = if options.contains_str("no-eol") { "N" } else { "" };
+        let value = format!("{mark}{} {}", words.next()?.as_bstr(), words.next()?.as_bstr()).into();
+        let mut parents: Vec<BString> = Vec::new();
+        for word in words {
+            parents.push(match word {
+                [b'.', version @ ..] => [prefix, version].concat().into(),
+                digits => entries.get(decimal(digits)?)?.key.clone(),
+            });
+        }
+        let bases = if options.contains_str("line-delta") { parents.get(..1)?.to_vec() } else { Vec::new() };
+        let number = *numbers.entry(key.clone()).or_insert(entries.len());
+        let entry = IndexEntry { key, references: vec![parents, bases], value };
+        match entries.get_mut(number) {
+            Some(earlier) => *earlier = entry,
+            None => entries.push(entry),
+        }
+    }
+    Some(entries)
+}
+
 pub(super) fn group(record: &[u8]) -> Option<Vec<u8>> {
     let (_compressed_len, rest) = record.strip_prefix(b"gcb1z\n")?.split_once_str("\n")?;
     let (len, compressed) = rest.split_once_str("\n")?;
@@ -156,28 +189,33 @@ pub(super) struct KnitText {
     pub sha1: ObjectId,
 }
 
-/// With a `base`, the record has hunks `START,END,COUNT` that replace lines of that.
-pub(super) fn knit_text(record: &[u8], base: Option<&[u8]>) -> Option<KnitText> {
+/// With a `base`, the record has hunks `START,END,COUNT` that replace lines of that. Each line of text starts with
+/// `annotations` words that are no part of it.
+pub(super) fn knit_text(record: &[u8], base: Option<&[u8]>, annotations: usize) -> Option<KnitText> {
     let plain = decompressed(GzDecoder::new(record))?;
     let all: Vec<&[u8]> = plain.split_inclusive(|&byte| byte == b'\n').collect();
     let (header, rest) = all.split_first()?;
     let mut words = header.trim_ascii_end().rsplit_str(" ");
     let sha1 = HashKind::Sha1.parse_hex(words.next()?)?;
     let mut body = rest.get(..decimal(words.next()?)?)?;
-    let Some(base) = base else { return Some(KnitText { lines: body.concat(), sha1 }) };
+    let plain_lines = |lines: &[&[u8]]| -> Option<Vec<u8>> {
+        let texts = lines.iter().map(|line| line.splitn(annotations + 1, |&byte| byte == b' ').nth(annotations));
+        Some(texts.collect::<Option<Vec<&[u8]>>>()?.concat())
+    };
+    let Some(base) = base else { return Some(KnitText { lines: plain_lines(body)?, sha1 }) };
 
     let old: Vec<&[u8]> = base.split_inclusive(|&byte| byte == b'\n').collect();
-    let mut new: Vec<&[u8]> = Vec::new();
+    let mut new: Vec<u8> = Vec::new();
     let mut kept_from = 0;
     while let Some(hunk) = body.split_off_first() {
         let numbers: Vec<usize> = hunk.trim_ascii().split_str(",").map(decimal).collect::<Option<_>>()?;
         let [start, end, count] = numbers[..] else { return None };
-        new.extend(old.get(kept_from..start)?);
-        new.extend(body.split_off(..count)?);
+        new.extend(old.get(kept_from..start)?.concat());
+        new.extend(plain_lines(body.split_off(..count)?)?);
         kept_from = end.max(start);
     }
-    new.extend(old.get(kept_from..)?);
-    Some(KnitText { lines: new.concat(), sha1 })
+    new.extend(old.get(kept_from..)?.concat());
+    Some(KnitText { lines: new, sha1 })
 }
 
 #[cfg(test)]

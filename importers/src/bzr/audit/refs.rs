@@ -68,7 +68,7 @@ pub(super) fn compare(branches: &[Branch], graph: &Graph, auditor: &mut Auditor<
 fn main_line(tips: &[Tip<'_>], graph: &Graph, auditor: &Auditor<'_>) -> Result<Option<usize>> {
     let saved = auditor.saved_source()?.unwrap_or_default();
     let asked = auditor.plan().text(MAIN).map(|name| name.trim_end_matches('/').as_bytes());
-    let earlier = saved.get(1..).and_then(|names| names.split_str("\0").next());
+    let earlier = saved.split_first().map(|(_version, name)| name);
     let usual = ["", "trunk", "main", "master"].map(str::as_bytes);
     let mut names = asked.into_iter().chain(earlier).chain(usual);
     let by_name = names.find_map(|name| tips.iter().position(|tip| tip.branch.name == name));

@@ -8,8 +8,9 @@ use bstr::{BString, ByteSlice};
 use foldhash::HashMap;
 use git_ferry_core::cache::Cache;
 use git_ferry_core::object::Bytes;
-use git_ferry_core::{AtPath, HashKind, Mapped, Result};
+use git_ferry_core::{AtPath, HashKind, Mapped, Result, files};
 
+use super::branches::percent_decoded;
 use super::containers::{self, IndexEntry, decimal};
 
 const CACHE_BYTES: usize = 64 << 20;
@@ -34,12 +35,16 @@ struct Record {
     pack: Option<usize>,
     /// Where it is in the pack, and for 2a where in the group.
     value: BString,
-    /// The parents of a revision, or the base of a delta in a knit.
-    references: Vec<BString>,
+    /// Only of a revision.
+    parents: Vec<BString>,
+    /// What it is a delta on, in a knit.
+    base: Option<BString>,
 }
 
 pub(super) struct Repository {
     pub is_2a: bool,
+    /// Each knit is a file of its own, which stands in for a pack.
+    has_knit_files: bool,
     /// A pack or an index could not be read.
     pub is_damaged: bool,
     packs: Vec<Mapped>,
@@ -56,6 +61,7 @@ impl Repository {
             let before = lists();
             let mut repository = Self {
                 is_2a: false,
+                has_knit_files: false,
                 is_damaged: false,
                 packs: Vec::new(),
                 indexes: Default::default(),
@@ -74,22 +80,23 @@ impl Repository {
     fn add_packs(&mut self, folder: &Path, list: &[u8]) -> Result<()> {
         let format = fs::read(folder.join("format")).at_path(folder)?;
         self.is_2a = format.contains_str("format 2a") || format.contains_str("development format 8");
+        self.has_knit_files = format.contains_str("Knit Repository Format");
+        if self.has_knit_files {
+            return self.add_knit_files(folder);
+        }
         let is_name = |entry: &IndexEntry| entry.key.iter().all(u8::is_ascii_alphanumeric);
         let names: Vec<String> = match containers::index(list).filter(|entries| entries.iter().all(is_name)) {
             Some(entries) => entries.iter().map(|entry| entry.key.to_string()).collect(),
             None => {
                 self.is_damaged = true;
-                let paths = git_ferry_core::files::list(&folder.join("packs"))?;
+                let paths = files::list(&folder.join("packs"))?;
                 paths.iter().filter_map(|path| Some(path.file_stem()?.to_str()?.to_owned())).collect()
             }
         };
 
         let all = [Index::Revisions, Index::Inventories, Index::Texts, Index::Pages];
         for name in names {
-            let pack = Mapped::open(&folder.join(format!("packs/{name}.pack"))).ok().map(|bytes| {
-                self.packs.push(bytes);
-                self.packs.len() - 1
-            });
+            let pack = self.open_pack(&folder.join(format!("packs/{name}.pack")));
             for &index in &all[..if self.is_2a { 4 } else { 3 }] {
                 let file = fs::read(folder.join(format!("indices/{name}.{}", index.ending())));
                 let entries = containers::index(&file.unwrap_or_default());
@@ -100,13 +107,41 @@ impl Repository {
         Ok(())
     }
 
+    /// The revisions come first, since a commit writes them last.
+    fn add_knit_files(&mut self, folder: &Path) -> Result<()> {
+        self.add_knit_file(Index::Revisions, &folder.join("revisions.kndx"), b"");
+        self.add_knit_file(Index::Inventories, &folder.join("inventory.kndx"), b"");
+        for bucket in files::list(&folder.join("knits"))? {
+            for path in files::list(&bucket)?.iter().filter(|path| path.extension().is_some_and(|it| it == "kndx")) {
+                let mut prefix = percent_decoded(path.file_stem().unwrap_or_default().as_encoded_bytes());
+                prefix.push(0);
+                self.add_knit_file(Index::Texts, path, &prefix);
+            }
+        }
+        Ok(())
+    }
+
+    fn add_knit_file(&mut self, index: Index, path: &Path, key_prefix: &[u8]) {
+        let entries = containers::knit_index(&fs::read(path).unwrap_or_default(), key_prefix);
+        let pack = self.open_pack(&path.with_extension("knit"));
+        self.is_damaged |= entries.as_ref().is_none_or(|entries| pack.is_none() && !entries.is_empty());
+        self.add_entries(index, pack, entries.unwrap_or_default());
+    }
+
+    fn open_pack(&mut self, path: &Path) -> Option<usize> {
+        self.packs.push(Mapped::open(path).ok()?);
+        Some(self.packs.len() - 1)
+    }
+
     fn add_entries(&mut self, index: Index, pack: Option<usize>, entries: Vec<IndexEntry>) {
         let records = &mut self.indexes[index as usize];
         for IndexEntry { key, references, value } in entries {
-            let list = if index == Index::Revisions { 0 } else { 1 };
-            let references = references.into_iter().nth(list).unwrap_or_default();
+            let mut lists = references.into_iter();
+            let parents = lists.next().unwrap_or_default();
+            let parents = if index == Index::Revisions { parents } else { Vec::new() };
+            let base = lists.next().and_then(|bases| bases.into_iter().next());
             if pack.is_some() || !records.contains_key(&key) {
-                records.insert(key, Record { pack, value, references });
+                records.insert(key, Record { pack, value, parents, base });
             }
         }
     }
@@ -120,7 +155,7 @@ impl Repository {
     }
 
     pub fn parents_in_index(&self, id: &[u8]) -> &[BString] {
-        self.record(Index::Revisions, id).map_or(&[], |record| &record.references)
+        self.record(Index::Revisions, id).map_or(&[], |record| &record.parents)
     }
 
     /// `None` if it is missing or damaged.
@@ -143,17 +178,16 @@ impl Repository {
         let mut lines = self.cache.get(&record.cache_key()?);
         while lines.is_none() {
             unbuilt.push(record);
-            // Revisions are stored whole.
-            let bases = if index == Index::Revisions { &[] } else { &record.references[..] };
-            let Some(base) = bases.first() else { break };
+            let Some(base) = &record.base else { break };
             if unbuilt.len() > self.indexes[index as usize].len() {
                 return None;
             }
             record = self.record(index, base)?;
             lines = self.cache.get(&record.cache_key()?);
         }
+        let annotations = usize::from(self.has_knit_files && index == Index::Texts);
         while let Some(record) = unbuilt.pop() {
-            let text = containers::knit_text(self.stored(record)?, lines.as_ref().map(|base| &base[..]))?;
+            let text = containers::knit_text(self.stored(record)?, lines.as_ref().map(|base| &base[..]), annotations)?;
             if HashKind::Sha1.checksum(record.without_added_line_end(&text.lines)) != text.sha1 {
                 return None;
             }
@@ -165,7 +199,8 @@ impl Repository {
     /// What follows the record's length and names in the pack.
     fn stored(&self, record: &Record) -> Option<&[u8]> {
         let [offset, len, ..] = record.numbers()?[..] else { return None };
-        Some(self.packs[record.pack?].get(offset..)?.get(..len)?.split_once_str("\n\n")?.1)
+        let bytes = self.packs[record.pack?].get(offset..)?.get(..len)?;
+        if self.has_knit_files { Some(bytes) } else { Some(bytes.split_once_str("\n\n")?.1) }
     }
 
     fn remember(&self, record: &Record, bytes: Vec<u8>) -> Option<Bytes> {

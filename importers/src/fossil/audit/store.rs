@@ -26,7 +26,7 @@ pub(super) struct Store<'a> {
     pub structural: BTreeMap<BString, Cards>,
     /// Those that should be there, but cannot be read or have another hash.
     pub damaged: HashSet<BString>,
-    /// The check-ins on Fossil's timeline.
+    /// Those that Fossil's tables have as check-ins.
     pub listed_check_ins: HashSet<BString>,
 }
 
@@ -40,8 +40,11 @@ impl<'a> Store<'a> {
     pub fn read(database: &'a Database, auditor: &Auditor<'_>) -> Result<Self> {
         let rows = Rows::list(database)?;
         let shunned = names_from(database, "shun", "select uuid from shun")?;
-        let listed_check_ins =
-            names_from(database, "event", "select uuid from event join blob on rid = objid where type = 'ci'")?;
+        let listed_check_ins = names_from(
+            database,
+            "event",
+            "select uuid from blob where rid in (select objid from event where type = 'ci' union select cid from plink)",
+        )?;
         // A file may hold the text of another repository's manifest. Fossil acts on that only once it rebuilds.
         let mere_files = names_from(
             database,

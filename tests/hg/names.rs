@@ -87,7 +87,7 @@ fn closed_heads_become_branches_tags_or_hidden_refs() {
     source.hg_all("put a=0; put --extra branch=old --extra close=1 a=1; put --parent 0 --extra close=1 a=2");
     source.hg("put --parent 0 a=3");
     let further = format!("default-{:.12}", source.node("0"));
-    for (option, prefix) in [("", "heads"), ("--closed-heads tag", "tags/closed"), ("--closed-heads hidden", "deleted")]
+    for (option, prefix) in [("", "heads"), ("--closed-heads hidden", "deleted"), ("--closed-heads tag", "tags/closed")]
     {
         let (git, report) = converted(&place, "source", "out.git", option);
         let refs = git.git("for-each-ref --format=%(refname)").text();

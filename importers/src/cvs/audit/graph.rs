@@ -68,10 +68,7 @@ impl<'a> Graph<'a> {
             }
         }
         for source_id in auditor.source_ids() {
-            if let Some(commit) = auditor.commit_of(source_id)
-                && !graph.places.contains_key(&commit)
-            {
-                auditor.differ(format!("{}: no ref reaches its commit", printable(source_id)));
+            if let Some(commit) = auditor.commit_of(source_id) {
                 graph.add_with_ancestors(commit, files, &mut diff, auditor)?;
             }
         }

@@ -130,7 +130,9 @@ impl<'a> Trees<'a> {
 
     pub fn after(&mut self, changeset: &Changeset, before: Tree, writer: &mut HistoryWriter<'_>) -> Result<Tree> {
         let (journal, place) = (self.journal, &|| changeset.node.short());
-        let (mut special, mut tags, mut changes) = (*before.special, before.tags, Vec::new());
+        let mut special = *before.special;
+        let mut tags = before.tags;
+        let mut changes = Vec::new();
         let mut spellings = before.spellings.clone();
         for change in journal.changes(changeset.node) {
             let Some(file) = change.old.or(change.new.map(|(file, _)| file)) else { continue };

@@ -12,6 +12,9 @@ use git_ferry_core::{HashKind, ObjectId};
 /// A revision's or a branch's number, such as 1.2.4.
 pub(super) type Number = Vec<u32>;
 
+/// A revision's text, shared by the revisions that are edits of it.
+type Lines<'a> = Rc<Vec<&'a [u8]>>;
+
 const KEYWORDS: [&str; 12] =
     ["Author", "CVSHeader", "Date", "Header", "Id", "Locker", "Log", "Name", "RCSfile", "Revision", "Source", "State"];
 
@@ -223,7 +226,7 @@ impl RcsFile {
             file.symbols.push((symbol[0].into(), number(symbol[1])?));
         }
 
-        let mut waiting: Vec<(Number, Option<Rc<Vec<&[u8]>>>)> = Vec::new();
+        let mut waiting: Vec<(Number, Option<Lines<'_>>)> = Vec::new();
         if let Some(head) = value(&header, "head") {
             waiting.push((number(head).filter(|head| head.len() == 2)?, None));
         }

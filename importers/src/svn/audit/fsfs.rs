@@ -270,7 +270,7 @@ impl RevisionProperties {
         let starts_in_time = |name: &&[u8]| {
             name.split_once_str(".").is_some_and(|(first, _)| number(first).is_ok_and(|first| first <= revision))
         };
-        let name = manifest.lines().filter(starts_in_time).last().filter(|name| !name.contains(&b'/'))?;
+        let name = manifest.lines().rfind(starts_in_time).filter(|name| !name.contains(&b'/'))?;
         let stored = std::fs::read(folder.join(path_from_bytes(name))).ok()?;
 
         // The length comes first, at seven bits a byte. What follows is compressed, unless it has just that length.

@@ -48,15 +48,15 @@ fn commits_without_their_gitmodules_and_attributes_stay() {
 }
 
 #[test]
-fn a_right_result_goes_on_with_a_rule_that_python_lacks_but_not_with_a_longer_list() {
+fn a_right_result_goes_on_with_rules_that_python_lacks_but_not_with_a_longer_list() {
     let place = unpacked();
     place.ferry("convert source.git new.git --replace-text rust").fails(1, "must be at the start");
-    place.write("longer", "regex:w(?i)ORD\nhunter2\n");
+    place.write("longer", [&place.read("rust")[..], b"hunter\n"].concat());
     place.ferry("convert source.git right.git --replace-text longer").fails(1, "converted already");
 
-    add_commit(&place, &inline("lib/code", "word"));
+    add_commit(&place, &inline("lib/code", "word 5</"));
     let report = place.ferry("convert source.git right.git --replace-text rust --json").json();
     assert!(!codes(&report).contains(&"first-release-fault"));
-    assert_eq!(place.at("right.git").git("show main:lib/code").text(), "***REMOVED***");
+    assert_eq!(place.at("right.git").git("show main:lib/code").text(), "***REMOVED*** ***REMOVED***");
     place.ferry("verify source.git right.git").ok();
 }

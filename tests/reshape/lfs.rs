@@ -33,7 +33,7 @@ fn assert_just_pointers_are_covered(repo: &Place, what: &str) {
 fn random_source(place: &Place, seed: u64) {
     let mut random = fastrand::Rng::with_seed(seed);
     let folders = ["", "a/", "a/b/", "c d/"];
-    let lines = ["*.bin LFS", "*.png LFS", "b/** LFS", "/a/*.txt LFS", "x.* -filter", "*.png big", "y.bin !filter"];
+    let lines = ["*.bin LFS", "*.png LFS", "b/**/?.* LFS", "/a/*.txt LFS", "x.* -filter", "*.png big", "y.bin !filter"];
     let scratch = place.init("--bare scratch");
     let mut files: std::collections::BTreeMap<String, String> = Default::default();
     let mut stream = String::new();
@@ -88,6 +88,10 @@ fn patterns_are_carried_and_attributes_that_fit_keep_their_bytes() {
     let (ours, report) = reshaped(&place, "lib.git", "--subdirectory-filter lib");
     assert_eq!(ours.git("show main:.gitattributes").text(), format!("*.png {LFS}\n/art/*.psd {LFS}"));
     assert!(codes(&report).contains(&"lfs-attributes-rewritten"));
+    source
+        .git_with("fast-import --quiet", commit("side", &format!("from main\n{}", inline("lib/c.png", "plain"))))
+        .ok();
+    assert_just_pointers_are_covered(&reshaped(&place, "side.git", "--subdirectory-filter lib").0, "plain");
     let (ours, _) = reshaped(&place, "same.git", "--invert-paths --path other --path lib/art");
     assert_eq!(ours.id("main:.gitattributes"), source.id("main:.gitattributes"));
     let (ours, _) = reshaped(&place, "down.git", "--to-subdirectory-filter x");

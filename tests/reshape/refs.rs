@@ -62,15 +62,18 @@ fn every_entry_of_the_stash_is_kept_and_applies() {
     source.git("stash -q -u -m first-hunter2").ok();
     source.write("dump", "y");
     source.git("stash -q -m second").ok();
+    place.write("secrets", "hunter2==>gone");
+    let formats = ["files", "reftable"];
+    let options = |format: &str| format!("--invert-paths --path dump --replace-text secrets --ref-format {format}");
+    for format in formats {
+        reshaped(&place, format, &options(format));
+    }
     source.write("file", "staged");
     source.git("add file").ok();
     source.git("stash -q -m third").ok();
-    place.write("secrets", "hunter2==>gone");
 
-    for (name, format) in [("files", "files"), ("reftable", "reftable")] {
-        let options = format!("--invert-paths --path dump --replace-text secrets --ref-format {format}");
-        reshaped(&place, name, &options);
-        let (ours, _) = reshaped(&place, name, &options);
+    for format in formats {
+        let (ours, _) = reshaped(&place, format, &options(format));
         assert_eq!(ours.git("stash list --format=%gs").text(), "On main: third\nOn main: second\nOn main: first-gone");
         assert!(!ours.all_objects().contains_str("hunter2"));
         ours.git("stash pop -q --index").ok();
@@ -83,8 +86,10 @@ fn every_entry_of_the_stash_is_kept_and_applies() {
             (b"gone".into(), b"untracked".into(), false)
         );
     }
-    let (_, report) = reshaped(&place, "renamed.git", "--ref-rename refs/stash:refs/heads/stash");
-    assert_eq!(places(&report, "stash-left-behind").lines().count(), 2);
+    for arguments in ["renamed.git --ref-rename refs/stash:refs/heads/stash", "out.bundle --path file"] {
+        let report = place.ferry(&format!("convert source {arguments} --json")).json();
+        assert_eq!(places(&report, "stash-left-behind").lines().count(), 2, "{arguments}");
+    }
 }
 
 #[test]

@@ -53,6 +53,8 @@ fn a_file_that_fits_keeps_its_bytes_and_an_empty_one_goes() {
     assert_eq!(ours.id("main:.gitmodules"), source.id("main:.gitmodules"));
     let (ours, _) = reshaped(&place, "none.git", "--path top --path .gitmodules");
     assert_eq!(ours.git("log --format= --name-only main").text(), "top");
+    let (ours, _) = reshaped(&place, "down.git", "--path top --path .gitmodules --to-subdirectory-filter x");
+    assert_eq!(ours.git("log --format= --name-only main").text(), "x/top");
 
     let (ours, report) = reshaped(&place, "removed", "--invert-paths --path .gitmodules");
     assert_eq!((ours.has(".gitmodules"), places(&report, "submodule-without-entry")), (false, "lib/kept\no t".into()));

@@ -110,8 +110,14 @@ impl LfsStore {
         }
     }
 
-    /// Takes from `origin` what the pointers among `items` name. Gives the number of those objects.
-    pub fn carry(&mut self, origin: &Repository, store: &Store, items: &[Item], report: &mut Report) -> Result<usize> {
+    /// Takes from `origin` what the pointers among `items` name. Gives the ids of those objects.
+    pub fn carry(
+        &mut self,
+        origin: &Repository,
+        store: &Store,
+        items: &[Item],
+        report: &mut Report,
+    ) -> Result<BTreeSet<ObjectId>> {
         let mut wanted = objects_named_by(origin, store, items)?;
         wanted.retain(|sha256| !self.kept.contains(sha256));
         if !wanted.is_empty() && has_local_attributes(origin)? {
@@ -127,7 +133,7 @@ impl LfsStore {
                 report.note(ABSENT, sha256.to_string());
             }
         }
-        Ok(wanted.len())
+        Ok(wanted)
     }
 }
 

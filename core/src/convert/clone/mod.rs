@@ -4,7 +4,7 @@ mod audit;
 mod boundaries;
 mod damage;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bstr::BString;
 
@@ -107,8 +107,8 @@ pub(super) fn refs_of(repo: &Repository) -> Result<BTreeMap<BString, Target>> {
 
 pub(super) struct Copied {
     pub commits: Vec<ObjectId>,
-    /// How many objects of Git LFS the source had pointers to.
-    pub large_files: usize,
+    /// The objects of Git LFS that the source had pointers to.
+    pub large_files: BTreeSet<ObjectId>,
 }
 
 /// Copies `refs` and all that they reach. What they have in Git LFS comes from `origin`.

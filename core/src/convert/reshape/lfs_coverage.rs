@@ -80,6 +80,8 @@ struct BothCases([Filters; 2]);
 struct Comparison {
     source: Rc<BothCases>,
     result: Rc<BothCases>,
+    /// The result's files alone, if `result` has more lines.
+    without_lines: Option<Rc<BothCases>>,
     /// A file that stays where it is cannot misfit.
     are_same: bool,
 }
@@ -163,7 +165,12 @@ impl<'a> LfsCoverage<'a> {
     }
 
     fn comparison(&mut self, coverage: &Coverage, lines: Vec<BString>, shop: &Workshop<'_>) -> Result<Comparison> {
+        let mut without_lines = None;
+        if !lines.is_empty() {
+            without_lines = Some(self.filters(Side::Result(Vec::new()), &coverage.in_result, shop)?);
+        }
         Ok(Comparison {
+            without_lines,
             are_same: lines.is_empty() && coverage.in_source == coverage.in_result,
             source: self.filters(Side::Source, &coverage.in_source, shop)?,
             result: self.filters(Side::Result(lines), &coverage.in_result, shop)?,
@@ -220,9 +227,11 @@ impl<'a> LfsCoverage<'a> {
         if it.are_same && *new_path == *path {
             return Ok(None);
         }
-        for (source, result) in it.source.0.iter().zip(&it.result.0) {
+        for (case, result) in it.result.0.iter().enumerate() {
             let is_covered = result.is_lfs(&new_path);
-            if is_covered != source.is_lfs(path) {
+            let is_by_new_lines =
+                it.without_lines.as_ref().is_some_and(|old| old.0[case].is_lfs(&new_path) != is_covered);
+            if is_by_new_lines || is_covered != it.source.0[case].is_lfs(path) {
                 match Content::of(file.id, shop)? {
                     Content::Pointer if !is_covered => return found(Misfit::BarePointer),
                     Content::Plain if is_covered => return found(Misfit::CoveredPlainFile),

@@ -16,6 +16,8 @@ pub(super) enum Reading {
     /// As git-filter-repo reads rules.
     Python,
     FirstRelease,
+    /// For its destinations: where Python's reading finds nothing, its own applies, so that nothing removed comes back.
+    Both,
 }
 
 #[derive(Clone, Copy)]
@@ -26,8 +28,9 @@ pub(super) enum Notation {
 }
 
 pub(super) enum Matcher {
-    Python { pattern: Pattern, template: Template },
+    Python { pattern: Box<Pattern>, template: Template },
     FirstRelease { regex: Regex, template: Vec<u8>, python_error: Option<Error> },
+    Both { python: Box<Matcher>, first_release: Box<Matcher> },
 }
 
 impl Matcher {
@@ -35,6 +38,10 @@ impl Matcher {
     pub fn new(notation: Notation, text: &[u8], replacement: &[u8], reading: Reading) -> Result<Self> {
         match Self::in_python(notation, text, replacement) {
             Ok(matcher) if reading == Reading::Python => Ok(matcher),
+            Ok(python) if reading == Reading::Both => {
+                let first_release = Self::new(notation, text, replacement, Reading::FirstRelease)?;
+                Ok(Self::Both { python: Box::new(python), first_release: Box::new(first_release) })
+            }
             in_python => match first_release_regex(notation, text) {
                 Some(regex) => {
                     let template = first_release_template(replacement);
@@ -51,7 +58,7 @@ impl Matcher {
             Notation::GlobInText => Pattern::glob_in_text(text)?,
             Notation::GlobForPath => Pattern::glob_for_path(text)?,
         };
-        Ok(Self::Python { template: pattern.template(replacement)?, pattern })
+        Ok(Self::Python { template: pattern.template(replacement)?, pattern: Box::new(pattern) })
     }
 
     pub fn check_python(&self) -> Result<()> {
@@ -67,6 +74,7 @@ impl Matcher {
         match self {
             Self::Python { pattern, .. } => pattern.is_match(text),
             Self::FirstRelease { regex, .. } => Ok(regex.is_match(text)),
+            Self::Both { python, first_release } => Ok(python.is_match(text)? || first_release.is_match(text)?),
         }
     }
 
@@ -77,6 +85,10 @@ impl Matcher {
             Self::FirstRelease { regex, template, .. } => match regex.replace_all(text, &template[..]) {
                 Cow::Owned(replaced) => Ok(Some(replaced)),
                 Cow::Borrowed(_) => Ok(None),
+            },
+            Self::Both { python, first_release } => match python.replace_all(text)? {
+                None => first_release.replace_all(text),
+                replaced => Ok(replaced),
             },
         }
     }

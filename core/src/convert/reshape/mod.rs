@@ -39,6 +39,7 @@ use bstr::BString;
 use foldhash::HashSet;
 
 use self::first_release::FirstReleaseResult;
+use self::matcher::Reading;
 use self::names::CommitNames;
 pub(super) use self::paths::in_order;
 use self::rewrite::{Reshaped, Rewrite};
@@ -132,6 +133,8 @@ fn reshape(job: &Job<'_>, source: &Repository, unshaped: Unshaped, history: &mut
         stash.find_damage(source)?;
     }
     let first_release = FirstReleaseResult::open(job, unshaped.map.as_ref(), history)?;
+    let in_both_readings = first_release.as_ref().map(|_| Rules::in_reading(&job.plan, Reading::Both)).transpose()?;
+    let rules = in_both_readings.as_ref().unwrap_or(&job.rules);
     let scratch = match history.repo.hash() {
         hash if hash == source.hash() => Scratch::borrowing(history.scratch_folder(), source, job.open)?,
         hash => Scratch::new(history.scratch_folder(), hash, job.open)?,
@@ -149,8 +152,8 @@ fn reshape(job: &Job<'_>, source: &Repository, unshaped: Unshaped, history: &mut
         noted: HashSet::default(),
     };
     let names = CommitNames::new(source.store(), unshaped.map.as_ref());
-    let mut rewrite = Rewrite::new(source.store(), &job.rules, names, shop);
-    rewrite.is_reversible = !job.rules.changes_commits() && job.importer.keeps_ids();
+    let mut rewrite = Rewrite::new(source.store(), rules, names, shop);
+    rewrite.is_reversible = !rules.changes_commits() && job.importer.keeps_ids();
     rewrite.first_release = first_release;
     let Reshaped { mut refs, stash } = rewrite.run(source, unshaped.refs, stash, job.progress)?;
     rewrite.shop.editor.writer().flush()?;
@@ -167,9 +170,9 @@ fn reshape(job: &Job<'_>, source: &Repository, unshaped: Unshaped, history: &mut
 
     let mut map = new_map(&rewrite, unshaped.map.as_ref());
     history.last_ident = rewrite.ident(&history.last_ident, None);
-    let idle = removal::idle_rules(&job.rules, &rewrite.tree_reshaper.sieve);
+    let idle = removal::idle_rules(rules, &rewrite.tree_reshaper.sieve);
     let Rewrite { first_release, shop: Workshop { lfs, .. }, .. } = rewrite;
-    removal::check_earlier_run(&job.rules, first_release.as_ref(), &mut refs, history)?;
+    removal::check_earlier_run(rules, first_release.as_ref(), &mut refs, history)?;
     if let Some(first_release) = first_release {
         first_release.check_head(history)?;
         history.first_release.kept.extend(first_release.kept);
@@ -188,7 +191,7 @@ fn reshape(job: &Job<'_>, source: &Repository, unshaped: Unshaped, history: &mut
     let in_result: HashSet<ObjectId> = copied.commits.into_iter().collect();
     map.retain(|(_, commit)| in_result.contains(commit));
     history.map.0.extend(map);
-    removal::complete_report(&job.rules, idle, copied.large_files, &mut history.report)
+    removal::complete_report(rules, idle, &copied.large_files, &mut history.report)
 }
 
 /// Each source id with its commit in the result. A pruned commit has its nearest kept ancestor, or no entry.

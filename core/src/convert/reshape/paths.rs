@@ -106,7 +106,7 @@ fn parse(line: &[u8], reading: Reading) -> Result<Vec<Rule>> {
         ((b"regex", regex), Some(new)) => Rule::MoveMatch(Matcher::new(Notation::Regex, regex, new, reading)?),
         ((b"glob", glob), None) => {
             let mut globs: Vec<BString> = vec![glob.into()];
-            if reading == Reading::Python {
+            if reading != Reading::FirstRelease {
                 globs.extend(glob_for_contents(glob));
             }
             let rule = |glob: &BString| Matcher::new(Notation::GlobForPath, glob, b"", reading).map(Rule::ChooseMatch);
@@ -155,7 +155,7 @@ impl PathRules {
             for text in plan.list(setting) {
                 // `in_order` writes a glob as two rules, of which the first says it all.
                 if setting.key == PATH_RULE.key
-                    && reading == Reading::Python
+                    && reading != Reading::FirstRelease
                     && implied.take().is_some_and(|it| it == **text)
                 {
                     continue;
@@ -185,7 +185,7 @@ impl PathRules {
         if lines.is_empty() {
             return Err(Error::usage("write it as OLD:NEW"));
         }
-        if setting.key == PATH_GLOB.key && reading == Reading::Python {
+        if setting.key == PATH_GLOB.key && reading != Reading::FirstRelease {
             lines.truncate(1);
         }
         let mut rules: Vec<Rule> = Vec::new();

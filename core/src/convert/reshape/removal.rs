@@ -1,5 +1,6 @@
 //! Makes sure that what the user wants gone is gone, or that the report says otherwise.
 
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use bstr::ByteSlice;
@@ -83,7 +84,12 @@ pub(super) fn check_earlier_run(
 }
 
 /// Findings quote the source, and the report is kept in the result.
-pub(super) fn complete_report(rules: &Rules, idle: Vec<String>, large_files: usize, report: &mut Report) -> Result<()> {
+pub(super) fn complete_report(
+    rules: &Rules,
+    idle: Vec<String>,
+    large_files: &BTreeSet<ObjectId>,
+    report: &mut Report,
+) -> Result<()> {
     for text in report.source.iter_mut().chain(report.findings.iter_mut().flat_map(|finding| &mut finding.places)) {
         if let Some(clean) = rules.replacements.apply(text.as_bytes())? {
             *text = printable(clean);
@@ -96,8 +102,8 @@ pub(super) fn complete_report(rules: &Rules, idle: Vec<String>, large_files: usi
         let advice = "Python reads a name such as [:alpha:] as plain characters; write A-Za-z";
         report.note(DOUBTFUL, format!("{}: {advice}", usage.rule));
     }
-    if large_files > 0 && !rules.replacements.is_empty() {
-        report.note(NOT_SEARCHED, format!("versions of files: {large_files}"));
+    if !rules.replacements.is_empty() {
+        large_files.iter().for_each(|sha256| report.note(NOT_SEARCHED, format!("LFS object {sha256}")));
     }
     Ok(())
 }

@@ -145,9 +145,9 @@ impl Rewrite<'_> {
 pub(in crate::convert) fn write_stash_log(job: &Job<'_>, history: &HistoryWriter<'_>) -> Result<()> {
     let Some((tip, _)) = history.stash.last() else { return Ok(()) };
     let refs = history.repo.refs();
-    let logged = refs.backend.log(STASH.as_bytes())?.into_iter().map(|line| line.new);
-    let is_written = logged.eq(history.stash.iter().map(|(commit, _)| *commit));
-    if is_written || refs.resolve(STASH.as_bytes())? != Some(*tip) {
+    let log = refs.backend.log(STASH.as_bytes())?;
+    let logged: Vec<StashEntry> = log.into_iter().map(|line| (line.new, line.message.to_string())).collect();
+    if logged == history.stash || refs.resolve(STASH.as_bytes())? != Some(*tip) {
         return Ok(());
     }
     // Deleting a ref deletes its log. If the run dies here, the next one makes both again.

@@ -178,7 +178,7 @@ impl Draft {
                 // Even if it was stale in the source, no rule has touched it.
                 Some(path) if stays && *path == old.path => path,
                 Some(path) if has_gitlink(tree, path, shop)? => path,
-                _ if stays => {
+                _ if stays || destination.is_none() && matches!(fate, Fate::MovedTo(_)) => {
                     self.leave_out(old, shop);
                     continue;
                 }

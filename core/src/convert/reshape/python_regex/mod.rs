@@ -104,8 +104,15 @@ impl Pattern {
             return backtracker.within_bounds(text, |backtracker| backtracker.replace_all(text, template));
         }
         let mut output = Output::new(text, template);
-        for captures in self.linear.captures_iter(text) {
-            output.replace(&captures.iter().map(|group| Some(group?.range())).collect());
+        if template.has_groups() {
+            for captures in self.linear.captures_iter(text) {
+                output.replace(&captures.iter().map(|group| Some(group?.range())).collect());
+            }
+        } else {
+            // Finding the groups takes a slower engine.
+            for found in self.linear.find_iter(text) {
+                output.replace(&vec![Some(found.range())]);
+            }
         }
         Ok(output.finish())
     }

@@ -26,6 +26,10 @@ impl Template {
         Ok(Self(pieces))
     }
 
+    pub(super) fn has_groups(&self) -> bool {
+        self.0.iter().any(|piece| matches!(piece, Piece::Group(_)))
+    }
+
     /// A group that took no part in the match gives nothing.
     pub(super) fn expand(&self, text: &[u8], spans: &Spans, out: &mut Vec<u8>) {
         for piece in &self.0 {

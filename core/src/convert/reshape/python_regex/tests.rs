@@ -114,6 +114,7 @@ fn patterns() -> impl Strategy<Value = String> {
             2 => vec(inner.clone(), 2..4).prop_map(|parts| parts.join("|")),
             3 => (select(OPENINGS), inner.clone()).prop_map(|(opening, body)| format!("{opening}{body})")),
             3 => (select(ATOMS), select(REPEATS)).prop_map(|(atom, repeat)| format!("{atom}{repeat}")),
+            1 => (select(ATOMS), "[*+?]").prop_map(|(atom, repeat)| format!("{atom}{repeat}+")),
             2 => (inner.clone(), select(REPEATS)).prop_map(|(body, repeat)| format!("({body}){repeat}")),
             1 => ("[=!]", joined(&ATOMS[..20], 2)).prop_map(|(sign, body)| format!("(?<{sign}{body})")),
             1 => (inner.clone(), inner).prop_map(|(yes, no)| format!("(a)?(?(1)(?:{yes})|(?:{no}))")),

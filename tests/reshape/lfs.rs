@@ -109,6 +109,14 @@ fn a_line_lasts_as_long_as_its_file_is_large() {
 }
 
 #[test]
+fn a_line_is_written_even_if_the_one_before_ends_in_it() {
+    let place = Place::new();
+    place.imported("--bare source", commit("main", &(inline("a/big", "one") + &inline("big", "two"))));
+    let (ours, _) = reshaped(&place, "ours.git", "--lfs-above 1");
+    assert_eq!(covered_files(&ours, "main", "core.ignoreCase=false"), ["a/big", "big"]);
+}
+
+#[test]
 fn versions_are_counted_and_another_case_stays_plain() {
     let place = Place::new();
     let first = inline("one.png", "1") + &inline("TWO.PNG", "3");

@@ -113,7 +113,8 @@ pub(super) fn append(tree: ObjectId, path: &[u8], lines: &[BString], shop: &mut 
     };
     end_line(&mut text);
     for line in lines {
-        if !text.ends_with(line) {
+        let last_line = text.lines_with_terminator().next_back().unwrap_or_default();
+        if last_line.trim_ascii_start() != line.as_bytes() {
             text.extend_from_slice(line);
         }
     }

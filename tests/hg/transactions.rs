@@ -49,3 +49,23 @@ fn an_abandoned_transaction_is_undone_as_recover_would() {
     }
     assert_eq!(converted(&place, "source", "cut.git", "").0.everything(), expected);
 }
+
+#[test]
+#[ignore = "needs Mercurial"]
+fn a_bookmark_that_moves_to_a_changeset_without_a_commit_keeps_its_ref() {
+    for bookmark in ["mark", "@"] {
+        let (source, place) = repository("");
+        source.hg_all(&format!("put a=one; put a=two; bookmark -r 0 {bookmark}"));
+        let (git, _) = converted(&place, "source", "out.git", "");
+        let before = git.refs();
+
+        source.write(".hg/bookmarks", format!("{} {bookmark}\n", "1".repeat(40)));
+        place.ferry("convert source out.git").fails(1, "which is not in the changelog");
+        source.hg_all(&format!("put a=three; phase --force --secret -r 2; bookmark -r 2 {bookmark}"));
+        place.ferry("convert source out.git").fails(1, "which is secret");
+        assert_eq!(git.refs(), before);
+
+        source.hg("phase --draft -r 2");
+        assert!(!codes(&converted(&place, "source", "out.git", "").1).contains(&"moved-ref"));
+    }
+}

@@ -10,7 +10,7 @@ use super::damage::has_skipped_damage;
 use super::job::Job;
 use super::state::State;
 use super::verify::what_differs;
-use super::{CONTROL_SETTINGS, Class, GIT, HistoryWriter, RevisionMap, Setting, Topic};
+use super::{CONTROL_SETTINGS, Class, GIT, HistoryWriter, RevisionMap, Setting, Topic, ref_names};
 use crate::error::{Error, Result, printable};
 use crate::id::ObjectId;
 use crate::object::{Kind, Objects};
@@ -29,9 +29,22 @@ pub(super) struct Circumstances {
     follows_dropped_commits: bool,
 }
 
-struct Doubt {
+pub(super) struct Doubt {
     cause: String,
     remedy: String,
+}
+
+impl HistoryWriter<'_> {
+    /// Says that the source has the branch `name`, but at no revision that can be converted.
+    ///
+    /// The source has then neither deleted nor rewound it, so a run that would do that to its ref is refused.
+    #[doc(hidden)]
+    pub fn note_unplaced_branch(&mut self, name: &[u8], cause: &str, remedy: &str) {
+        let name = self.text_fallback.unless_utf8(name);
+        for full_name in ref_names::plan(&[("refs/heads/", &name)], &[]) {
+            self.unplaced_branches.insert(full_name.into(), Doubt { cause: cause.into(), remedy: remedy.into() });
+        }
+    }
 }
 
 impl Circumstances {
@@ -111,6 +124,7 @@ impl Circumstances {
             if !is_tag && !name.starts_with_str("refs/heads/") {
                 continue;
             }
+            let doubt = self.doubt.as_ref().or(history.unplaced_branches.get(name));
             let name = printable(name);
             let (verb, place) = match new.as_ref().map(|target| target.object()) {
                 None => ("deleted", format!("{name} is deleted; it was at {old}")),
@@ -119,7 +133,7 @@ impl Circumstances {
                 }
                 Some(_) => continue,
             };
-            if let Some(Doubt { cause, remedy }) = &self.doubt {
+            if let Some(Doubt { cause, remedy }) = doubt {
                 let error = Error::refused(format!("{name} would be {verb}, but {cause}"));
                 let other_way = format!("if that is meant, run `git update-ref -d {name}` and then this command");
                 return Err(error.with_hint(format!("{remedy}; {other_way}")));

@@ -12,6 +12,7 @@ use foldhash::HashSet;
 
 use super::audit::Auditor;
 use super::authors::Authors;
+use super::catch_up::Doubt;
 use super::finish::WantedRef;
 use super::first_release::FirstRelease;
 use super::people::People;
@@ -49,6 +50,8 @@ pub struct HistoryWriter<'a> {
     /// What the converter wants to find again on the next run.
     pub(super) saved_source: Option<Vec<u8>>,
     pub(super) wanted: Vec<WantedRef>,
+    /// By full name, the branches that the source still has, but at no revision that can be converted.
+    pub(super) unplaced_branches: BTreeMap<BString, Doubt>,
     pub(super) last_ident: Vec<u8>,
     /// The reflog of `refs/stash` after reshaping, oldest first.
     pub(super) stash: Vec<super::reshape::StashEntry>,
@@ -96,6 +99,7 @@ impl<'a> HistoryWriter<'a> {
             text_fallback: job.text_fallback,
             path_fallback: plan.encoding(PATH_ENCODING)?,
             wanted: Vec::new(),
+            unplaced_branches: BTreeMap::new(),
             last_ident: Vec::new(),
             stash: Vec::new(),
             paths_met: HashSet::default(),

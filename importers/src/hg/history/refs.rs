@@ -58,6 +58,7 @@ impl<'a> Refs<'a> {
     }
 
     pub fn write(&self, marks: &Marks, journal: &Journal, writer: &mut HistoryWriter<'_>) -> Result<()> {
+        self.note_unplaced_bookmarks(marks, writer);
         let closed = self.branches(marks, writer)?;
         let tags = self.tags(marks, journal, writer)?;
         for (name, number) in self.placed(tags.iter().map(|(name, tag)| (name, tag.node)), writer) {
@@ -82,6 +83,24 @@ impl<'a> Refs<'a> {
             writer.add_ref(RefKind::Deleted, name.as_bytes(), self.commits[&head].id);
         }
         Ok(())
+    }
+
+    /// A bookmark that has moved on to a changeset without a commit must not cost the ref that an earlier run made.
+    fn note_unplaced_bookmarks(&self, marks: &Marks, writer: &mut HistoryWriter<'_>) {
+        for (name, &node) in marks.bookmarks.iter().filter(|(_, node)| **node != Node::NULL) {
+            let (fault, remedy) = match self.changelog.number(node).map(|number| self.selection.0[number]) {
+                None => ("is not in the changelog", "if the source is a copy, copy it again while nobody commits"),
+                Some(Fate::Skipped) => ("is secret", "run this again once it is a draft, or give --include-secret"),
+                Some(Fate::Shown | Fate::Withdrawn) => continue,
+            };
+            let cause = format!("the bookmark {} is on {}, which {fault}", printable(name), node.short());
+            writer.note_unplaced_branch(name, &cause, remedy);
+            if name == MAIN_BOOKMARK && writer.plan().text(MAIN).is_none() {
+                // Without that bookmark, `default` would give up its own ref and become the main line.
+                writer.note_unplaced_branch(b"main", &cause, remedy);
+                writer.note_unplaced_branch(DEFAULT_BRANCH, &cause, remedy);
+            }
+        }
     }
 
     fn shown_number(&self, node: Node) -> Option<usize> {

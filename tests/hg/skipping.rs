@@ -79,3 +79,38 @@ fn any_damage_gives_a_result_that_verifies_or_an_error_without_the_option() {
     }
     assert!(results > 40, "{results}");
 }
+
+#[test]
+#[ignore = "needs Mercurial"]
+fn a_bundle_that_is_cut_short_gives_the_revisions_before_the_cut() {
+    let (source, place) = repository("");
+    let mut random = fastrand::Rng::with_seed(1);
+    source.write("a", "one");
+    source.write("z", Vec::from_iter((0..20_000).map(|_| random.u8(..))));
+    source.hg("commit --addremove --message first");
+    for kind in ["none-v1", "gzip-v1", "none-v2", "gzip-v2"] {
+        source.hg(&format!("bundle --all --type {kind} ../whole.hg"));
+        let whole = place.read("whole.hg");
+        place.write("cut.hg", &whole[..whole.len() / 2]);
+        place.ferry(&format!("convert cut.hg {kind}.git")).fails(1, "--skip-damaged");
+        let (git, report) = converted(&place, "cut.hg", &format!("{kind}.git"), "--skip-damaged");
+        assert_eq!(git.files("main"), "a");
+        assert!(places(&report, "damaged").contains("cut short"));
+        place.ferry(&format!("convert whole.hg {kind}.git")).fails(1, "would rewrite");
+
+        place.write("cut.hg", &whole[..100]);
+        assert!(!place.ferry("convert cut.hg none.git").fails(1, "cut.hg").stderr.contains("--skip-damaged"));
+    }
+}
+
+#[test]
+#[ignore = "needs Mercurial"]
+fn a_bundle_that_has_lost_its_phases_publishes_no_secret() {
+    let (source, place) = repository("");
+    source.hg_all("put a=one; put b=two; phase --force --secret -r 1");
+    source.hg("bundle --all --type none-v2;phases=yes ../whole.hg");
+    let whole = place.read("whole.hg");
+    place.write("cut.hg", &whole[..whole.find("PHASE-HEADS").unwrap()]);
+    let (git, report) = converted(&place, "cut.hg", "out.git", "--skip-damaged");
+    assert!(git.refs().is_empty() && codes(&report).contains(&"hg-secret"));
+}

@@ -5,15 +5,16 @@ use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use bstr::{BString, ByteSlice};
 use git_ferry_core::convert::{Class, Report, Source, Topic};
 use git_ferry_core::progress::{Progress, Unit};
-use git_ferry_core::{AtPath, Error, Mapped, Result, excerpt, inflation, printable};
+use git_ferry_core::{AtPath, Error, ErrorKind, Mapped, Result, excerpt, inflation, printable};
 
 use super::fields::{Fields, cut_short};
 use super::requirements::Requirements;
-use super::{Logs, Marks, Phase, Repository, changegroup, stream_clone};
+use super::{Damage, LogName, Logs, Marks, Phase, Repository, changegroup, stream_clone};
 
 const UNKNOWN_PART: Topic = Topic::new("hg-bundle-part", Class::Loss, "optional parts of the bundle that are unknown");
 const NO_PHASES: Topic = Topic::new(
@@ -41,39 +42,35 @@ pub(super) fn open(
     let file = BufWriter::with_capacity(256 << 10, tempfile::tempfile_in(folder).at_path(folder)?);
     let mut spool = Spool { file, len: 0, progress };
     spool.progress.begin("Unpacking the bundle", None, Unit::Bytes);
-    let (mut input, mut parts) = (source.into_reader()?, Parts::default());
+    let has_ended = AtomicBool::new(false);
+    let mut input = EndWatcher { input: source.into_reader()?, has_ended: &has_ended };
     let magic = exactly(&mut input, 4)?;
-    let logs = match &magic[..] {
-        b"HG10" => {
-            let compression = exactly(&mut input, 2)?;
-            // These two letters are also the start of the bzip2 stream.
-            let shared = if compression == b"BZ" { &b"BZ"[..] } else { b"" };
-            let within = spool.take(&mut decompressed(&compression, shared.chain(input))?)?;
-            Logs::Bundled(changegroup::parse(&spool.finish()?, &[(1, within)])?)
-        }
-        b"HGS1" => {
-            spool.take(&mut decompressed(&exactly(&mut input, 2)?, input)?)?;
-            Logs::Store(stream_clone::first_version(spool.finish()?)?)
-        }
-        b"HG20" => {
-            let parameters = number(&mut input).and_then(|len| exactly(&mut input, len))?;
-            let mut input = BufReader::new(decompressed(compression_in(&parameters)?, input)?);
-            while let len @ 1.. = number(&mut input)? {
-                let part = Part::parse(&exactly(&mut input, len)?)?;
-                let read = parts.read(&part, &mut Payload { input: &mut input, left: Some(0) }, &mut spool);
-                read.map_err(|error| error.at(format!("part '{}'", printable(&part.name))))?;
-            }
-            // The checksum of the compression comes last.
-            io::copy(&mut input, &mut io::sink())?;
-            parts.logs(spool.finish()?)?
-        }
+    let mut parts = Parts::default();
+    let outcome = match &magic[..] {
+        b"HG10" => parts.read_first_version(input, &mut spool),
+        b"HGS1" => decompressed(&exactly(&mut input, 2)?, input).and_then(|mut it| spool.take(&mut it).map(drop)),
+        b"HG20" => parts.read_second_version(input, &mut spool),
         _ => return Err(Error::invalid(format!("this is no Mercurial bundle: it starts with '{}'", excerpt(&magic)))),
     };
+    // A stream has the changelog last, so only a changegroup is of use without its end.
+    let is_cut_short = has_ended.load(Ordering::Relaxed) && !parts.changegroups.is_empty();
+    match outcome {
+        Err(error) if is_cut_short && error.kind() != ErrorKind::Refused => parts.fault = Some(cut_short()),
+        outcome => outcome?,
+    }
+    let data = spool.finish()?;
+    let logs = if magic == b"HGS1" { Logs::Store(stream_clone::first_version(data)?) } else { parts.logs(data)? };
     if parts.marks.phase_heads.is_empty() && parts.marks.phase_roots.is_empty() && !parts.tells_phases {
         report.note(NO_PHASES, "a type that ends in `;phases=yes` has the phases; only the repository has both");
     }
     parts.unknown.iter().for_each(|name| report.note(UNKNOWN_PART, printable(name)));
     let mut repository = Repository::new(logs, parts.marks)?;
+    if let Some(error) = parts.fault {
+        if repository.log(LogName::Manifests("".into()))?.revisions.is_empty() {
+            return Err(error);
+        }
+        repository.damage.push(Damage { error, affects: "the revisions, bookmarks and phases from there on" });
+    }
     repository.damage.extend(repository.lost_changesets()?);
     Ok((repository, format!("a Mercurial bundle: {}", printable(magic))))
 }
@@ -111,6 +108,22 @@ fn compression_in(parameters: &[u8]) -> Result<&[u8]> {
     })
 }
 
+/// Tells a bundle that is cut short from one whose compression is broken.
+struct EndWatcher<'a, R> {
+    input: R,
+    has_ended: &'a AtomicBool,
+}
+
+impl<R: Read> Read for EndWatcher<'_, R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let len = self.input.read(out)?;
+        if len == 0 && !out.is_empty() {
+            self.has_ended.store(true, Ordering::Relaxed);
+        }
+        Ok(len)
+    }
+}
+
 struct Spool<'a> {
     file: BufWriter<File>,
     len: usize,
@@ -118,13 +131,20 @@ struct Spool<'a> {
 }
 
 impl Spool<'_> {
+    /// What was read before an error is kept.
     fn take(&mut self, input: &mut dyn Read) -> Result<Range<usize>> {
         let start = self.len;
-        while let copied @ 1.. = io::copy(&mut input.take(1 << 20), &mut self.file)? {
-            self.len += copied as usize;
-            self.progress.advance(copied);
+        let mut piece = Vec::new();
+        loop {
+            piece.clear();
+            let outcome = input.take(1 << 20).read_to_end(&mut piece);
+            self.file.write_all(&piece)?;
+            self.len += piece.len();
+            self.progress.advance(piece.len() as u64);
+            if outcome? == 0 {
+                return Ok(start..self.len);
+            }
         }
-        Ok(start..self.len)
     }
 
     fn finish(mut self) -> Result<Arc<Mapped>> {
@@ -183,9 +203,41 @@ struct Parts {
     marks: Marks,
     tells_phases: bool,
     unknown: Vec<BString>,
+    /// Why the changegroups have been read only in part.
+    fault: Option<Error>,
 }
 
 impl Parts {
+    /// What follows `HG10`.
+    fn read_first_version(&mut self, mut input: impl Read + Send, spool: &mut Spool<'_>) -> Result<()> {
+        let compression = exactly(&mut input, 2)?;
+        // These two letters are also the start of the bzip2 stream.
+        let shared = if compression == b"BZ" { &b"BZ"[..] } else { b"" };
+        self.add_changegroup(1, &mut decompressed(&compression, shared.chain(input))?, spool)
+    }
+
+    /// What follows `HG20`.
+    fn read_second_version(&mut self, mut input: impl Read + Send, spool: &mut Spool<'_>) -> Result<()> {
+        let parameters = number(&mut input).and_then(|len| exactly(&mut input, len))?;
+        let mut input = BufReader::new(decompressed(compression_in(&parameters)?, input)?);
+        while let len @ 1.. = number(&mut input)? {
+            let part = Part::parse(&exactly(&mut input, len)?)?;
+            let read = self.read(&part, &mut Payload { input: &mut input, left: Some(0) }, spool);
+            read.map_err(|error| error.at(format!("part '{}'", printable(&part.name))))?;
+        }
+        // The checksum of the compression comes last.
+        io::copy(&mut input, &mut io::sink())?;
+        Ok(())
+    }
+
+    /// Adds as much of it as can be read.
+    fn add_changegroup(&mut self, version: u8, input: &mut dyn Read, spool: &mut Spool<'_>) -> Result<()> {
+        let start = spool.len;
+        let outcome = spool.take(input);
+        self.changegroups.push((version, start..spool.len));
+        outcome.map(drop)
+    }
+
     fn read(&mut self, part: &Part, payload: &mut dyn Read, spool: &mut Spool<'_>) -> Result<()> {
         let mut whole = || {
             let mut bytes = Vec::new();
@@ -203,7 +255,7 @@ impl Parts {
                 };
                 let phase = part.parameter("targetphase").and_then(|phase| phase.to_str().ok()?.parse().ok());
                 self.marks.usual_phase = phase.map_or(Phase::Draft, Phase::numbered).max(self.marks.usual_phase);
-                self.changegroups.push((version, spool.take(payload)?));
+                self.add_changegroup(version, payload, spool)?;
             }
             b"stream2" => {
                 let requirements = part.parameter("requirements").unwrap_or_default().replace("%2C", ",");
@@ -230,7 +282,11 @@ impl Parts {
 
     fn logs(&mut self, data: Arc<Mapped>) -> Result<Logs> {
         match self.stream.take() {
-            None => changegroup::parse(&data, &self.changegroups).map(Logs::Bundled),
+            None => {
+                let parsed = changegroup::parse(&data, &self.changegroups)?;
+                self.fault = parsed.fault.or(self.fault.take());
+                Ok(Logs::Bundled(parsed.logs))
+            }
             Some(_) if !self.changegroups.is_empty() => Err(Error::refused("it has both a stream and a changegroup")),
             Some(within) => stream_clone::second_version(data, within, &mut self.marks).map(Logs::Store),
         }

@@ -9,19 +9,34 @@ use git_ferry_core::{Error, Mapped, Result};
 use super::fields::Fields;
 use super::log::Form;
 use super::{Log, LogName, Revision};
+use crate::hg::damage::is_damage;
 use crate::hg::node::Node;
 
+pub(super) struct Parsed {
+    pub logs: HashMap<LogName, Arc<Log>>,
+    /// Why the logs end before the changegroups do.
+    pub fault: Option<Error>,
+}
+
 /// Each with its version, 1 to 3, and its place in `data`. A later one goes on from the earlier ones.
-pub(super) fn parse(data: &Arc<Mapped>, changegroups: &[(u8, Range<usize>)]) -> Result<HashMap<LogName, Arc<Log>>> {
+pub(super) fn parse(data: &Arc<Mapped>, changegroups: &[(u8, Range<usize>)]) -> Result<Parsed> {
     let mut logs = HashMap::default();
+    let mut fault = None;
     for (version, within) in changegroups {
         let mut reader = Reader { fields: Fields(&data[within.clone()]), end: within.end, version: *version };
-        reader.all_groups(&mut logs)?;
+        match reader.all_groups(&mut logs) {
+            Ok(()) => {}
+            Err(error) if is_damage(&error) => {
+                fault = Some(error);
+                break;
+            }
+            Err(error) => return Err(error),
+        }
     }
     let log = |(name, revisions): (LogName, Vec<Revision>)| {
         (name.clone(), Arc::new(Log { name, revisions, data: Arc::clone(data), form: Form::Changegroup, fault: None }))
     };
-    Ok(logs.into_iter().map(log).collect())
+    Ok(Parsed { logs: logs.into_iter().map(log).collect(), fault })
 }
 
 struct Reader<'a> {

@@ -25,10 +25,12 @@ fn every_revision_is_checked_and_not_only_the_tips() {
 }
 
 #[test]
-fn only_what_is_damaged_goes_unchecked() {
+fn only_the_grouping_and_what_is_damaged_go_unchecked() {
     let place = branched_module();
     place.ferry("convert root/module sound.git").ok();
-    assert_eq!(place.ferry("verify root/module sound.git --json").json()["not_checked"], serde_json::json!([]));
+    let grouping = "which revisions were one commit, since CVS does not record that";
+    let verdict = place.ferry("verify root/module sound.git --json").json();
+    assert_eq!(verdict["not_checked"], serde_json::json!([{ "aspect": "revisions", "what": grouping }]));
 
     place.write("root/module/garbage,v", "head 1.1;\n@");
     place.ferry("convert root/module out.git --skip-damaged").ok();

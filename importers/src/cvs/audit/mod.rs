@@ -12,7 +12,7 @@ mod revisions;
 mod symbols;
 
 use git_ferry_core::Result;
-use git_ferry_core::convert::{Auditor, Source};
+use git_ferry_core::convert::{Aspect, Auditor, Source};
 
 use self::files::Files;
 use self::graph::Graph;
@@ -31,5 +31,6 @@ pub(super) fn audit(source: &Source, runs: Runs, auditor: &mut Auditor<'_>) -> R
     let graph = Graph::read(&files, auditor)?;
     revisions::check(&files, &graph, runs, auditor)?;
     commits::check(&files, &graph, runs, auditor)?;
+    auditor.not_checked(Aspect::Revisions, "which revisions were one commit, since CVS does not record that");
     symbols::check(&files, &graph, auditor)
 }

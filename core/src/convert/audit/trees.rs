@@ -94,9 +94,14 @@ impl Auditor<'_> {
             let (mut matched, mut unknown) = (0, Vec::new());
             let latest = with.latest.entry(folder.clone()).or_default();
             let mut earlier = std::mem::replace(latest, Vec::with_capacity(listing.len())).into_iter();
+            let merged = self.names_merged_by_encoding(&mut with.source, node)?;
+            matched += merged.iter().filter(|name| listing.get(name).is_some()).count();
             with.source.list(node, &mut |name, node, is_folder| {
-                let stored =
-                    listing.get(name).or_else(|| listing.get(&entry_name(name, Mode::FILE, self.path_fallback).ok()?));
+                let decoded = || entry_name(name, Mode::FILE, self.path_fallback).ok();
+                if !merged.is_empty() && decoded().is_some_and(|decoded| merged.contains(&*decoded)) {
+                    return;
+                }
+                let stored = listing.get(name).or_else(|| listing.get(&decoded()?));
                 matched += usize::from(stored.is_some());
                 latest.push((node, stored));
                 if earlier.next() != Some((node, stored)) && !with.done.contains(&(node, stored)) {
@@ -129,6 +134,23 @@ impl Auditor<'_> {
             }
         }
         Ok(())
+    }
+
+    /// The names that `--path-encoding` gives to several children of `folder`. They are listed as not checked.
+    fn names_merged_by_encoding<S: SourceTree>(&mut self, source: &mut S, folder: S::Node) -> Result<HashSet<Vec<u8>>> {
+        let mut merged = HashSet::default();
+        let Some(encoding) = self.path_fallback else { return Ok(merged) };
+        let mut seen = HashSet::default();
+        source.list(folder, &mut |name, _, _| {
+            if !name.is_ascii() {
+                merged.extend(seen.replace(encoding.unless_utf8(name).into_owned().into_bytes()));
+            }
+        })?;
+        for name in &merged {
+            let what = format!("{}, which a folder of the source has in several encodings", printable(name));
+            self.coverage.exclude(Aspect::Trees, &what);
+        }
+        Ok(merged)
     }
 
     fn compare_file(

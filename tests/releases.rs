@@ -277,3 +277,48 @@ fn a_destination_of_the_first_release_keeps_its_misread_zip_files() {
     let verdict = place.ferry("verify all out.git --json");
     assert!(verdict.code == 1 && verdict.stdout.to_string().contains("the first release got this wrong"));
 }
+
+#[test]
+fn an_extra_field_that_is_too_short_is_passed_over() {
+    let exact = extra_field(0x5855, &[&[0; 4], &1_000_000u32.to_le_bytes()]);
+    for id in [0x5455, 0x7075, 0x6375, 0xd935, 0xa11e, 0x000a] {
+        let fields = [extra_field(id, &[]), exact.clone()].concat();
+        let member = ZipMember { name: b"a", local_extra: fields.clone(), central_extra: fields, is_from_dos: false };
+        assert_eq!(member.converted().git("log --format=%at").text(), "1000000", "{id:x}");
+    }
+}
+
+#[test]
+fn verify_passes_a_sixtieth_second_and_a_folders_attribute_on_a_file() {
+    let mut archive = ZipMember { name: b"a", is_from_dos: true, ..Default::default() }.to_archive();
+    let central_header = 31;
+    archive[central_header + 12] = 30;
+    archive[central_header + 38] = 0x10;
+    let place = Place::new();
+    place.write("all/p-1.zip", archive);
+    assert_eq!(converted(&place, "").0.git("log --format=%at").text(), "1577880058");
+}
+
+#[test]
+fn a_folder_whose_name_is_there_in_two_encodings_is_listed_as_not_checked() {
+    let place = Place::new();
+    let members = r#"mkdir all p; touch p/a p/b p/c; l=$(printf 'd\351'); u=$(printf 'd\303\251')"#;
+    shell(&place, &format!(r#"{members}; tar -cf all/p-1.tar --transform "s,/a,/$l/a,;s,/b,/$u/b," p"#));
+    let (git, _) = converted(&place, "--path-encoding latin1");
+    assert_eq!(git.git("ls-tree -rz --name-only main").text(), "c\0dé/a\0dé/b\0");
+    assert!(place.ferry("verify all out.git --json").text().contains("in several encodings"));
+}
+
+#[test]
+fn signatures_and_checksums_need_no_decision() {
+    let place = with_releases("1");
+    let attention = || {
+        let report = converted(&place, "").1;
+        let mut findings = report["findings"].as_array().unwrap().iter();
+        findings.find(|finding| finding["code"] == "release-passed-over").unwrap()["attention"].clone()
+    };
+    shell(&place, "cd all; touch p-1.tar.gz.asc p-1.tar.gz.sha256sum SHA512SUMS");
+    assert_eq!(attention(), "routine");
+    shell(&place, "touch all/p-2.7z");
+    assert_eq!(attention(), "decision");
+}

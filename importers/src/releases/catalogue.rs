@@ -33,6 +33,10 @@ const ENDINGS: [&str; 20] = [
     ".jar",
 ];
 
+/// What lies beside the archives in a folder of downloads.
+const SIGNATURES_AND_CHECKSUMS: [&str; 10] =
+    ["asc", "sig", "sign", "minisig", "gpg", "md5", "sha1", "sha256", "sha512", "check"];
+
 const PASSED_OVER: Topic = Topic::new(
     "release-passed-over",
     Class::Loss,
@@ -65,6 +69,14 @@ impl Release {
         let stem = BString::from(&name[..form.map_or(name.len(), |form| marked.len() - ENDINGS[form].len())]);
         let tag = stem[version::start(&stem).unwrap_or(0)..].into();
         Self { path, name, stem, tag, form }
+    }
+
+    /// Such as `tool-1.0.tar.gz.asc` or `SHA256SUMS`.
+    fn is_signature_or_checksum(&self) -> bool {
+        let name = self.name.to_ascii_lowercase();
+        let ending = name.rsplit_str(".").next().unwrap_or_default();
+        let kind = ending.strip_suffix(b"sums").or(ending.strip_suffix(b"sum")).unwrap_or(ending);
+        self.form.is_none() && SIGNATURES_AND_CHECKSUMS.iter().any(|known| known.as_bytes() == kind)
     }
 
     fn is_plausible(&self) -> bool {
@@ -136,7 +148,9 @@ pub(super) fn releases(folder: &Path, writer: &mut HistoryWriter<'_>) -> Result<
         return Err(Error::refused(format!("{} belongs before releases that are converted", printable(&early.name)))
             .with_hint("name all releases with --release and put it last, or convert into a new destination"));
     }
-    others.iter().for_each(|other| report.note(PASSED_OVER, printable(&other.name)));
+    let passed_over =
+        if others.iter().all(Release::is_signature_or_checksum) { PASSED_OVER.routine() } else { PASSED_OVER };
+    others.iter().for_each(|other| report.note(passed_over, printable(&other.name)));
     report
         .source
         .push(format!("releases, in order: {}", printable(bstr::join(", ", releases.iter().map(|it| &it.name)))));

@@ -14,6 +14,7 @@ use git_ferry_core::{AtPath, Error, ErrorKind, HashKind, Result, files, inflatio
 
 use super::catalogue::Release;
 use super::tar::{self, Tar};
+use super::zip_fields::WithoutStuntedFields;
 use super::{compress, zip_times};
 
 const BATCH_BYTES: u64 = 1 << 20;
@@ -213,6 +214,7 @@ impl Reader {
         let damaged = |error: zip::result::ZipError| {
             Error::invalid(format!("this zip file cannot be read: {}", printable(error.to_string())))
         };
+        let file = BufReader::new(WithoutStuntedFields::new(file.into_inner())?);
         let mut archive = zip::ZipArchive::new(file).map_err(damaged)?;
         let mut headers = File::open(path)?;
         self.remarks.has_repeated_names = archive.has_duplicate_names();

@@ -12,6 +12,7 @@ mod members;
 mod sparse;
 mod tar;
 mod version;
+mod zip_fields;
 mod zip_times;
 
 use std::collections::VecDeque;

@@ -6,7 +6,9 @@
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 
-type Entry<'a> = zip::read::ZipFile<'a, BufReader<File>>;
+use super::zip_fields::WithoutStuntedFields;
+
+type Entry<'a> = zip::read::ZipFile<'a, BufReader<WithoutStuntedFields>>;
 
 const EXTENDED_TIMESTAMP: u16 = 0x5455;
 const INFO_ZIP_UNIX: u16 = 0x5855;

@@ -14,6 +14,7 @@ use super::unpacked::Unpacked;
 const SEARCHED_TAIL: u64 = 17 << 20;
 const USUAL_TAIL: u64 = 66 << 10;
 const MADE_ON_DOS: u8 = 0;
+const DOS_FOLDER: u8 = 0x10;
 /// In a header, this stands for a number that is in the Zip64 field.
 const SEE_ZIP64: u64 = 0xffff_ffff;
 
@@ -157,6 +158,8 @@ impl Member {
 
     fn mode(&self) -> Mode {
         match self.field(40, 2) {
+            // As to unzip, the attribute of a folder on what is not named like one makes it executable.
+            _ if self.header[5] == MADE_ON_DOS && self.header[38] & DOS_FOLDER != 0 => Mode::EXECUTABLE,
             _ if self.header[5] == MADE_ON_DOS => Mode::FILE,
             mode if mode >> 12 == 0o12 => Mode::SYMLINK,
             mode if mode & 0o100 != 0 => Mode::EXECUTABLE,
@@ -167,7 +170,12 @@ impl Member {
     fn dos_time(&self) -> Option<i64> {
         let bits = |from: u32, count: u32| (self.field(12, 4) >> from & ((1 << count) - 1)) as i8;
         let date = jiff::civil::Date::new(1980 + i16::from(bits(25, 7)), bits(21, 4), bits(16, 5)).ok()?;
-        let time = jiff::civil::Time::new(bits(11, 5), bits(5, 6), 2 * bits(0, 5), 0).ok()?;
+        // Some programs round the 59th second up, and carry nothing to the minute.
+        let second = match 2 * bits(0, 5) {
+            60 => 58,
+            second => second,
+        };
+        let time = jiff::civil::Time::new(bits(11, 5), bits(5, 6), second, 0).ok()?;
         Some(jiff::tz::Offset::UTC.to_timestamp(date.to_datetime(time)).ok()?.as_second())
     }
 

@@ -69,3 +69,16 @@ fn a_bookmark_that_moves_to_a_changeset_without_a_commit_keeps_its_ref() {
         assert!(!codes(&converted(&place, "source", "out.git", "").1).contains(&"moved-ref"));
     }
 }
+
+#[test]
+#[ignore = "needs Mercurial"]
+fn the_way_to_give_up_such_a_ref_works_under_reshaping_too() {
+    let (source, place) = repository("");
+    source.hg_all("put a=one; bookmark -r 0 mark");
+    let options = "--to-subdirectory-filter sub";
+    converted(&place, "source", "out.git", options);
+    source.write(".hg/bookmarks", format!("{} mark\n", "1".repeat(40)));
+    let refusal = place.ferry(&format!("convert source out.git {options}")).fails(1, "would be deleted").stderr;
+    place.git(refusal.split('`').find_map(|quoted| quoted.strip_prefix("git ")).unwrap()).ok();
+    assert!(!converted(&place, "source", "out.git", options).0.refs().contains("mark"));
+}

@@ -11,7 +11,7 @@ use super::job::Job;
 use super::state::State;
 use super::verify::what_differs;
 use super::{CONTROL_SETTINGS, Class, GIT, HistoryWriter, RevisionMap, Setting, Topic, ref_names};
-use crate::error::{Error, Result, printable};
+use crate::error::{Error, Result, printable, printable_path};
 use crate::id::ObjectId;
 use crate::object::{Kind, Objects};
 use crate::refs::{Expected, Update};
@@ -135,7 +135,9 @@ impl Circumstances {
             };
             if let Some(Doubt { cause, remedy }) = doubt {
                 let error = Error::refused(format!("{name} would be {verb}, but {cause}"));
-                let other_way = format!("if that is meant, run `git update-ref -d {name}` and then this command");
+                // Under reshaping, this may be the copy in ferry/unshaped.
+                let command = format!("git -C {} update-ref -d {name}", printable_path(history.repo.git_dir()));
+                let other_way = format!("if that is meant, run `{command}` and then this command");
                 return Err(error.with_hint(format!("{remedy}; {other_way}")));
             }
             history.report.note(MOVED, place);

@@ -290,3 +290,11 @@ fn groups_of_branches_releases_and_vendor_drops_are_told_apart() {
         "main:/trunk@1 vendor/z/current:/vendor/z/current@2 tags/vendor/z/1.0:*/vendor/z/current@2"
     );
 }
+
+#[test]
+fn revision_properties_of_other_projects_do_not_stop_a_strict_run() {
+    let dump = Dump::of(&["mkdir app; mkdir app/trunk; add app/trunk/a 1; mkdir lib; mkdir lib/trunk"])
+        .then_with("add lib/trunk/l 1", &[("review", b"7")]);
+    converted(&dump, "--project app --strict --accept unmapped-author");
+    assert_eq!(places(&converted(&dump, "--project lib").1, "revision-property"), "r2: review");
+}

@@ -81,11 +81,72 @@ fn a_project_that_is_copied_and_then_deleted_is_followed() {
     assert_eq!([ref_names(&repo), repo.git("show main:a").text()], ["main old outside 1.0", "2"]);
 }
 
+const GIVEN: &str = "--trunk trunk --tags tags --branches branches";
+
 #[test]
 fn a_project_that_moves_piece_by_piece_is_followed() {
-    let moves = ["cp lib/trunk@5 all/trunk; rm lib/trunk", "cp lib/tags@6 all/tags; rm lib", "edit all/trunk/l 2"];
-    let (repo, _) = converted(&Dump::of(&[&PROJECTS[..], &moves].concat()), "--project lib");
-    assert_eq!([ref_names(&repo), repo.git("show main:l").text()], ["main 1.0", "2"]);
+    let trunk = "cp lib/trunk@5 all/trunk; rm lib/trunk";
+    let tags = "cp lib/tags@5 all/tags; rm lib/tags";
+    let one_tag = "mkdir all/tags; cp lib/tags/1.0@5 all/tags/1.0; rm lib/tags/1.0";
+    let work = ["rm lib", "edit all/trunk/l 2", "cp all/trunk@9 all/tags/2.0"];
+    for moves in [[trunk, tags], [tags, trunk], [trunk, one_tag]] {
+        let dump = Dump::of(&[&PROJECTS[..], &moves, &work].concat());
+        for layout in ["", GIVEN] {
+            let repo = caught_up(&dump, 5, &format!("--project lib {layout}"));
+            assert_eq!([ref_names(&repo), repo.git("show main:l").text()], ["main 1.0 2.0", "2"], "{moves:?}");
+        }
+    }
+}
+
+#[test]
+fn pieces_that_are_copied_and_then_deleted_are_followed() {
+    let moves = ["cp lib/trunk@5 all/trunk", "cp lib/tags@6 all/tags", "rm lib", "edit all/trunk/l 2"];
+    let dump = Dump::of(&[&PROJECTS[..], &moves].concat());
+    for layout in ["", GIVEN] {
+        let (repo, _) = converted(&dump, &format!("--project lib {layout}"));
+        assert_eq!([ref_names(&repo), repo.git("show main:l").text()], ["main 1.0", "2"], "{layout}");
+    }
+}
+
+#[test]
+fn a_given_layout_is_followed_when_it_is_turned_inside_out() {
+    let dump = Dump::of(&[&PROJECTS[..], &TURN].concat());
+    assert_eq!(ref_names(&caught_up(&dump, 8, &format!("--project lib {GIVEN}"))), "fix main 1.0");
+    assert_eq!(ref_names(&caught_up(&dump, 8, "--project lib/trunk")), "main");
+}
+
+#[test]
+fn a_project_that_takes_over_a_former_home_stays_out() {
+    let moves = ["cp lib@5 all/lib; rm lib", "cp all/lib@6 new; rm all/lib", "cp app@7 all/lib"];
+    let (repo, _) = converted(&Dump::of(&[&PROJECTS[..], &moves].concat()), &format!("--project lib {GIVEN}"));
+    assert_eq!([ref_names(&repo), repo.files("1.0")], ["main 1.0", "l"]);
+}
+
+#[test]
+fn a_move_that_cannot_be_followed_is_reported() {
+    let moves = ["cp lib@5 all/lib", "edit lib/trunk/l 2", "rm lib", "edit all/lib/trunk/l 3"];
+    let (_, report) = converted(&Dump::of(&[&PROJECTS[..], &moves].concat()), "--project lib");
+    assert_eq!(places(&report, "unfollowed-move"), "/lib/trunk was deleted in r8, and /all/lib/trunk is a copy of it");
+}
+
+#[test]
+fn refs_keep_their_names_although_the_unshaped_copy_is_purged() {
+    let dump = Dump::of(&[&PROJECTS[..], &["cp lib@5 all/lib; rm lib"]].concat());
+    let repo = caught_up(&dump, 5, "--invert-paths --path app/NOTES");
+    assert_eq!(ref_names(&repo), "lib/trunk main old 1.0 lib/1.0");
+}
+
+#[test]
+#[ignore = "needs Subversion"]
+fn a_catch_up_from_the_url_of_a_folder_that_has_moved_is_refused() {
+    let dump = Dump::of(&[&PROJECTS[..], &["cp lib@5 all/lib; rm lib"]].concat());
+    let place = Place::new().with("PATH", &std::env::var("PATH").unwrap());
+    place.svn_load("repo", "", &dump.part(0, 5));
+    let command = format!("convert svn://127.0.0.1:{}/repo/lib out.git", super::remote::serve(&place, u64::MAX).0);
+    place.ferry(&command).ok();
+    place.svn_load("repo", "", &dump.part(6, 6));
+    place.ferry(&command).fails(1, "/lib was moved or deleted in r6");
+    assert_eq!(ref_names(&place.at("out.git")), "main 1.0");
 }
 
 #[test]

@@ -263,3 +263,12 @@ fn a_working_copy_or_a_bdb_repository_is_told_what_to_give() {
     place.ferry("convert copy out").fails(1, "working copy").fails(1, "svn info");
     place.ferry("inspect bdb").fails(1, "Berkeley DB").fails(1, "svnadmin dump");
 }
+
+#[test]
+fn a_dump_of_version_0_is_read() {
+    let place = Place::new();
+    place.write("in.dump", Dump::of(&[START]).bytes().replace("format-version: 3", "format-version: 0"));
+    place.ferry("convert in.dump out").ok();
+    place.ferry("verify in.dump out").ok();
+    assert_eq!(place.at("out").files("main"), "a sub/b");
+}

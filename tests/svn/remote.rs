@@ -11,7 +11,7 @@ use crate::support::{Place, places};
 
 /// Serves the repositories in `place` on loopback, and drops each connection after `most` bytes.
 /// Returns the port, and a count of the connections.
-fn serve(place: &Place, most: u64) -> (u16, Arc<AtomicUsize>) {
+pub(super) fn serve(place: &Place, most: u64) -> (u16, Arc<AtomicUsize>) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let (port, count, place) = (listener.local_addr().unwrap().port(), Arc::<AtomicUsize>::default(), place.clone());
     let counter = Arc::clone(&count);

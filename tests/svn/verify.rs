@@ -137,3 +137,11 @@ fn it_follows_the_stored_plan_unless_it_is_given_one() {
     );
     place.ferry("verify in.dump out.git --gitignore").fails(1, "the author is Alice");
 }
+
+#[test]
+fn a_deleted_branch_needs_its_own_ref_although_a_tag_reaches_it() {
+    let dump = Dump::of(&[START, "cp trunk@1 branches/b", "cp branches/b@2 tags/v", "rm branches/b"]);
+    let (repo, _) = converted(&dump, "");
+    repo.git("update-ref -d refs/deleted/branches/b@4").ok();
+    repo.at("..").ferry("verify in.dump out").fails(1, "/branches/b@2: it was deleted, and no ref keeps its commit");
+}

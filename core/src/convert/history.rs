@@ -49,6 +49,7 @@ pub struct HistoryWriter<'a> {
     pub(super) verified_state: Option<State>,
     /// What the converter wants to find again on the next run.
     pub(super) saved_source: Option<Vec<u8>>,
+    pub(super) saved_choices: Option<Vec<u8>>,
     pub(super) wanted: Vec<WantedRef>,
     /// By full name, the branches that the source still has, but at no revision that can be converted.
     pub(super) unplaced_branches: BTreeMap<BString, Doubt>,
@@ -90,6 +91,7 @@ impl<'a> HistoryWriter<'a> {
             first_release: FirstRelease::default(),
             verified_state: None,
             saved_source: None,
+            saved_choices: None,
             plan,
             progress: job.progress,
             state,
@@ -198,6 +200,18 @@ impl<'a> HistoryWriter<'a> {
     /// As a checkpoint, but only once the conversion has succeeded.
     pub fn save_at_end(&mut self, source: Vec<u8>) {
         self.saved_source = Some(source);
+    }
+
+    /// Saves what later runs must decide alike, where [`Self::keeps_files`] is false. It must hold no content.
+    #[doc(hidden)]
+    pub fn save_choices_at_end(&mut self, choices: Vec<u8>) {
+        self.saved_choices = Some(choices);
+    }
+
+    /// What an earlier run gave to [`Self::save_choices_at_end`]. `verify` gets it too.
+    #[doc(hidden)]
+    pub fn saved_choices(&self) -> Result<Option<Vec<u8>>> {
+        self.state.or(self.verified_state.as_ref()).map_or(Ok(None), State::choices)
     }
 
     /// Writes a blob of any size. Each of `alike` is tried as its base.

@@ -72,6 +72,7 @@ pub(super) fn publish(history: &mut HistoryWriter<'_>, state: &State, job: Optio
     check_strict(&mut history.report)?;
 
     history.saved_source.iter().try_for_each(|source| state.save_source(source))?;
+    history.saved_choices.iter().try_for_each(|choices| state.save_choices(choices))?;
     if let Some(job) = job {
         state.save_plan(&job.plan, &job.authors, &job.known)?;
     }

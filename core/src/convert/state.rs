@@ -22,6 +22,7 @@ use crate::store::Store;
 const RECORD_FILE: &str = "state.json";
 const MAP_FILE: &str = "map";
 const SOURCE_FILE: &str = "source.zst";
+const CHOICES_FILE: &str = "choices.zst";
 
 pub(super) const REBUILD_HINT: &str = "run the same `git-ferry convert` again, which builds it afresh";
 
@@ -216,18 +217,35 @@ impl State {
 
     /// What the converter saved of the source. `None` if it is damaged.
     pub fn source(&self) -> Result<Option<Vec<u8>>> {
-        let Some(packed) = files::read_if_present(&self.path(SOURCE_FILE))? else { return Ok(None) };
+        self.read_compressed(SOURCE_FILE)
+    }
+
+    /// What the converter saved to outlast a purge of the source. `None` if it is damaged.
+    pub fn choices(&self) -> Result<Option<Vec<u8>>> {
+        self.read_compressed(CHOICES_FILE)
+    }
+
+    fn read_compressed(&self, file: &'static str) -> Result<Option<Vec<u8>>> {
+        let Some(packed) = files::read_if_present(&self.path(file))? else { return Ok(None) };
         match zstd::decode_all(&packed[..]) {
             Ok(source) if !packed.is_empty() => Ok(Some(source)),
             _ => {
-                self.note_damaged(SOURCE_FILE);
+                self.note_damaged(file);
                 Ok(None)
             }
         }
     }
 
     pub fn save_source(&self, bytes: &[u8]) -> Result<()> {
-        self.write(SOURCE_FILE, |out| {
+        self.write_compressed(SOURCE_FILE, bytes)
+    }
+
+    pub fn save_choices(&self, bytes: &[u8]) -> Result<()> {
+        self.write_compressed(CHOICES_FILE, bytes)
+    }
+
+    fn write_compressed(&self, file: &str, bytes: &[u8]) -> Result<()> {
+        self.write(file, |out| {
             let mut encoder = zstd::Encoder::new(out, 1)?;
             encoder.include_checksum(true)?;
             std::io::Write::write_all(&mut encoder, bytes)?;

@@ -40,6 +40,13 @@ pub(super) struct RefName {
     pub name: BString,
 }
 
+impl Appendix {
+    /// What still holds for a run that reads the whole source again.
+    pub fn into_choices(self) -> Self {
+        Self { flaws: Vec::new(), ..self }
+    }
+}
+
 impl Flaw {
     /// A server sends no properties at all for a revision that changes only hidden paths.
     pub fn hidden_revision(revision: u64) -> Self {

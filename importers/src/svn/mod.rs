@@ -41,6 +41,9 @@ impl Importer for Subversion {
         if writer.can_resume() {
             writer.save_at_end(journal.encode()?);
         }
+        if writer.can_resume() && !writer.keeps_files() {
+            writer.save_choices_at_end(crate::saved::encode(&journal.appendix.into_choices())?);
+        }
         Ok(())
     }
 

@@ -157,7 +157,7 @@ impl<'a> DumpReader<'a> {
                 self.history.uuid.get_or_insert_with(|| uuid.to_vec());
             }
             if let Some(version) = headers.number(VERSION_HEADER)? {
-                self.version = version;
+                self.version = version.max(1);
                 // `svnrdump` writes only this version.
                 self.history.may_be_from_server |= version == 3 && origin == DumpOrigin::File;
             } else if let Some(number) = headers.number("Revision-number")? {

@@ -21,7 +21,8 @@ use super::texts::number;
 #[derive(Default)]
 pub(super) struct Graph {
     commits: HashMap<ObjectId, Stored>,
-    has_child: HashSet<ObjectId>,
+    /// For each commit, the revisions of its children.
+    children: HashMap<ObjectId, Vec<u64>>,
 }
 
 struct Stored {
@@ -145,14 +146,20 @@ impl Graph {
         }
         let data = store.read(id, Kind::Commit)?;
         let Commit { parents, tree, .. } = Commit::parse(&data, id.hash_kind())?;
-        self.has_child.extend(&parents);
+        for &parent in &parents {
+            self.children.entry(parent).or_default().push(revision);
+        }
         let stored = self.commits.entry(id).or_insert(Stored { parents, tree, revision, lines: Vec::new() });
         stored.lines.push(line);
         Ok(Some(stored.parents.clone()))
     }
 
     pub fn has_child(&self, commit: ObjectId) -> bool {
-        self.has_child.contains(&commit)
+        self.children.contains_key(&commit)
+    }
+
+    pub fn has_child_in(&self, commit: ObjectId, revision: u64) -> bool {
+        self.children.get(&commit).is_some_and(|revisions| revisions.binary_search(&revision).is_ok())
     }
 
     pub fn faults_of(&self, merge: &Merge<'_>, history: &History, lines: &Lines) -> Result<Vec<String>> {

@@ -11,7 +11,7 @@ use git_ferry_core::object::{Ident, Kind, Objects, Tag};
 use git_ferry_core::{ObjectId, Result, common_prefix, printable};
 
 use super::lines::{Line, LineId};
-use super::model::{Revision, components, source_id};
+use super::model::{Revision, components, joined, relative, source_id};
 use super::walk::Walk;
 use crate::svn::settings::{BRANCH, BRANCHES, NO_LAYOUT, TAGS, TRUNK};
 
@@ -98,10 +98,12 @@ pub(super) fn compare(walk: &mut Walk<'_, '_>) -> Result<()> {
         }
     }
 
+    report_surplus(walk, &refs, &living, &with_ref);
+
     for id in 0..walk.lines().all.len() {
         let line = &walk.lines().all[id];
         let path = line.path.clone();
-        let is_reachable = line.tip().is_none_or(|tip| refs.contains_key(&tip) || walk.graph.has_child(tip));
+        let is_reachable = is_kept(line, &refs, walk);
         let is_living = line.ended.is_none();
         let is_in_project = walk.is_in_project(&path, line.ended.unwrap_or(last.number));
         let newest = line.commits.last().map_or(line.made, |&(revision, _)| revision);
@@ -121,18 +123,53 @@ pub(super) fn compare(walk: &mut Walk<'_, '_>) -> Result<()> {
     compare_messages(walk)
 }
 
+/// A branch or tag that stands for no folder, such as one that the source has deleted.
+fn report_surplus(
+    walk: &mut Walk<'_, '_>,
+    refs: &HashMap<ObjectId, Vec<Ref>>,
+    living: &HashMap<ObjectId, Vec<Living>>,
+    with_ref: &HashSet<LineId>,
+) {
+    // Where a folder lacks its ref, that is the fault to name.
+    let is_settled = |commit: &ObjectId| living.get(commit).into_iter().flatten().all(|it| with_ref.contains(&it.line));
+    let settled = refs.iter().filter(|(commit, _)| is_settled(commit)).flat_map(|(_, refs)| refs);
+    let is_surplus = |it: &&Ref| it.line.is_none() && it.kind != RefKind::Deleted && it.name != MAIN;
+    let mut names: Vec<&BString> = settled.filter(is_surplus).map(|stored| &stored.name).collect();
+    names.sort();
+    for name in names {
+        walk.auditor.differ(format!("{} is not in the source", printable(name)));
+    }
+}
+
+/// Whether a deleted line has its ref under `refs/deleted/`, or goes on in the revision that deleted it.
+fn is_kept(line: &Line, refs: &HashMap<ObjectId, Vec<Ref>>, walk: &Walk<'_, '_>) -> bool {
+    let Some((tip, ended)) = line.tip().zip(line.ended) else { return true };
+    // Elsewhere, the audit cannot tell when a line ended, or whether it was the project's.
+    if line.path.is_empty() || relative(&line.path, &walk.homes[0].path).is_none() {
+        return refs.contains_key(&tip) || walk.graph.has_child(tip);
+    }
+    refs.get(&tip).into_iter().flatten().any(|stored| stored.kind == RefKind::Deleted)
+        || walk.graph.has_child_in(tip, ended)
+}
+
 fn has_detected_layout(walk: &Walk<'_, '_>) -> bool {
+    !walk.has_project() && !has_given_layout(walk)
+}
+
+fn has_given_layout(walk: &Walk<'_, '_>) -> bool {
     let plan = walk.auditor.plan();
     let has_patterns = [TRUNK, BRANCH, BRANCHES, TAGS].into_iter().any(|setting| !plan.list(setting).is_empty());
-    !walk.has_project() && !has_patterns && !plan.flag(NO_LAYOUT)
+    has_patterns || plan.flag(NO_LAYOUT)
 }
 
 fn kind_of(line: &Line, walk: &Walk<'_, '_>) -> Option<RefKind> {
     if line.is_on_its_source {
         return Some(RefKind::Tag);
     }
-    let is_standard = has_detected_layout(walk) && walk.history.at(line.made, b"trunk").is_some();
-    match components(&line.path).collect::<Vec<_>>()[..] {
+    let home = &walk.homes.iter().rfind(|home| home.since <= line.made)?.path;
+    let trunk = walk.history.at(line.made, &joined(home, b"trunk"));
+    let is_standard = !has_given_layout(walk) && trunk.is_some();
+    match components(relative(&line.path, home)?).collect::<Vec<_>>()[..] {
         [b"branches", _] if is_standard => Some(RefKind::Branch),
         [b"tags", _] if is_standard => Some(RefKind::Tag),
         _ => None,

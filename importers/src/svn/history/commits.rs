@@ -79,6 +79,14 @@ pub(super) fn write(
             progress.advance(1);
         }
         committer.follow_externals(moment)?;
+        let is_of_project = || {
+            lines.project.is_empty()
+                || committer.graph.commits.last().is_some_and(|commit| commit.moment == moment)
+                || revision.changes.iter().any(|change| lines.concerns_project(&change.path, moment))
+        };
+        if revision.others.is_empty() || !is_of_project() {
+            continue;
+        }
         for name in
             revision.others.iter().filter(|name| !name.starts_with(b"svn:sync-") && !name.starts_with(b"svn:txn-"))
         {

@@ -1,18 +1,22 @@
 //! Which folders are branches and tags: by their names, or as the plan says.
 
+use std::ops::Range;
+
 use bstr::{BString, ByteSlice};
+use foldhash::{HashMap, HashSet};
 use git_ferry_core::convert::{InjectedBug, Plan, Setting};
 use git_ferry_core::{Error, Result, printable};
 
-use super::lines::{Identity, Line, Lines, Role};
+use super::lines::{Identity, Line, LineId, Lines, Role};
 use super::moves::{self, Home, InsideOut};
 use super::tracker::{Clues, Tracker};
-use crate::svn::forest::{Forest, NodeId};
+use crate::svn::forest::Forest;
 use crate::svn::journal::{Journal, Moment};
 use crate::svn::path;
 use crate::svn::settings::{BRANCH, BRANCHES, NO_LAYOUT, PROJECT, TAGS, TRUNK};
 
 const MOST_LISTED: usize = 40;
+const ALWAYS: Range<Moment> = 0..Moment::MAX;
 
 pub(super) struct Layout {
     /// Without any, folders are known by their names.
@@ -33,6 +37,8 @@ struct Pattern {
     path: BString,
     /// It is a given pattern, in a later home of the project.
     is_relocated: bool,
+    /// When a folder must be made to match. Before and after, a later home may belong to another project.
+    lifetime: Range<Moment>,
 }
 
 /// The lines of history, with the events of those that the plan wants.
@@ -52,6 +58,7 @@ pub(super) fn find_lines(journal: &Journal, forest: &mut Forest, plan: &Plan) ->
             role: Role::Trunk,
             path: layout.project.clone(),
             is_relocated: false,
+            lifetime: ALWAYS,
         }]);
         layout.inside_out.clear();
         if !layout.follows_copies {
@@ -86,12 +93,12 @@ fn choose(lines: &mut Lines, layout: &Layout) {
             _ => {
                 layout.is_in_project(line)
                     || line.is_copy && is_own_trunk
-                    || layout.patterns.is_some() && layout.by_pattern(&line.path).is_some()
+                    || layout.patterns.is_some() && layout.by_pattern(&line.path, line.born).is_some()
             }
         };
     }
     if layout.is_detected() {
-        choose_lines_that_moved_out(lines);
+        choose_lines_that_moved_out(lines, &layout.project);
     }
     choose_former_homes(lines);
     for (position, home) in layout.homes.iter().enumerate().skip(1) {
@@ -118,21 +125,26 @@ fn choose(lines: &mut Lines, layout: &Layout) {
 }
 
 /// A project may move piece by piece: its trunk in one revision, and its tags in another.
-fn choose_lines_that_moved_out(lines: &mut Lines) {
+fn choose_lines_that_moved_out(lines: &mut Lines, wanted: &[u8]) {
     let is_trunk = |line: &Line| line.identity.role == Role::Trunk;
     let has_stayed = lines.all.iter().any(|line| is_trunk(line) && line.is_chosen && line.ended.is_none());
-    let with_trunk: foldhash::HashSet<BString> =
+    let with_trunk: HashSet<BString> =
         lines.all.iter().filter(|line| is_trunk(line)).map(|line| line.identity.project.clone()).collect();
+    let is_only_trunk_wanted = is_trunk_name(path::split(wanted).1);
+    let moved_in_two_steps = trunks_moved_in_two_steps(lines);
     for id in 0..lines.all.len() {
         let line = &lines.all[id];
-        let Some(before) = line.moved_from.map(|before| &lines.all[before]) else { continue };
+        let before = line.moved_from.or_else(|| moved_in_two_steps.get(&id).copied());
+        let Some(before) = before.map(|before| &lines.all[before]) else { continue };
         let is_same = before.identity.role == line.identity.role && before.identity.name == line.identity.name;
         if line.is_chosen || !before.is_chosen || !is_same {
             continue;
         }
         let project = line.identity.project.clone();
         let moved = line.born;
-        if is_trunk(line) && !has_stayed {
+        if is_trunk(line) && !has_stayed && is_only_trunk_wanted {
+            lines.all[id].is_chosen = true;
+        } else if is_trunk(line) && !has_stayed {
             for other in lines.all.iter_mut().filter(|other| other.identity.project == project) {
                 let folder = path::below(&other.path, &project).and_then(|inner| path::names(inner).next());
                 let is_in_layout = is_trunk(other) || folder.and_then(container_role).is_some();
@@ -142,6 +154,25 @@ fn choose_lines_that_moved_out(lines: &mut Lines) {
             lines.all[id].is_chosen = true;
         }
     }
+}
+
+/// Each trunk that is the one copy of a deleted trunk's last state, with that trunk.
+fn trunks_moved_in_two_steps(lines: &Lines) -> HashMap<LineId, LineId> {
+    let is_trunk = |id: LineId| lines.all[id].identity.role == Role::Trunk;
+    let last_changes: HashMap<LineId, Moment> = lines.events.iter().map(|event| (event.line, event.moment)).collect();
+    let moved_at_once: HashSet<LineId> = lines.all.iter().filter_map(|line| line.moved_from).collect();
+    let mut copies: HashMap<LineId, Vec<LineId>> = HashMap::default();
+    for event in lines.events.iter().filter(|event| is_trunk(event.line) && lines.all[event.line].is_copy) {
+        if let Some(source) = &event.source
+            && is_trunk(source.line)
+            && lines.all[source.line].ended.is_some()
+            && !moved_at_once.contains(&source.line)
+            && source.moments.first() >= last_changes.get(&source.line)
+        {
+            copies.entry(source.line).or_default().push(event.line);
+        }
+    }
+    copies.into_iter().filter(|(_, copies)| copies.len() == 1).map(|(trunk, copies)| (copies[0], trunk)).collect()
 }
 
 /// A project that moved keeps the branches and tags that it had in its old place.
@@ -206,6 +237,7 @@ impl Layout {
                     role,
                     path: path::canonical(&full),
                     is_relocated: false,
+                    lifetime: ALWAYS,
                 });
             }
         }
@@ -243,21 +275,59 @@ impl Layout {
             match homes.get(1).filter(|home| journal.is_from_first_release(home.since)) {
                 Some(home) => {
                     let place = path::place(&home.path, journal.number(home.since));
-                    misread.push(format!("{place}: the project has moved here, and was not followed"));
+                    return vec![format!("{place}: the project has moved here, and was not followed")];
                 }
                 None => self.relocate_patterns(&homes),
             }
         }
+        misread.extend(self.follow_parts(journal, forest));
         misread
+    }
+
+    /// A given layout may also move piece by piece.
+    ///
+    /// If the first release left one piece unfollowed, all stay so, and that one is returned.
+    fn follow_parts(&mut self, journal: &Journal, forest: &Forest) -> Option<String> {
+        let unmoved = self.patterns.clone();
+        for pattern in unmoved.iter().flatten().filter(|pattern| pattern.setting != BRANCH) {
+            let part = path::steps(&pattern.path).rfind(|folder| !folder.contains(&b'*')).unwrap_or_default();
+            let homes = moves::homes_of_part(part, journal, forest);
+            // The first release has put what was moved there among the files outside all branches.
+            let is_misread = |home: &&Home| {
+                journal.is_from_first_release(home.arrived) && path::below(&home.path, &self.project).is_some()
+            };
+            if let Some(home) = homes.iter().skip(1).find(is_misread) {
+                let place = path::place(&home.path, journal.number(home.arrived));
+                self.patterns.clone_from(&unmoved);
+                return Some(format!("{place}: a part of the layout has moved here, and was not followed"));
+            }
+            self.relocate_patterns(&homes);
+            // Branches and tags may follow their trunk one by one.
+            let keeps_name = |home: &Home| path::split(&home.path).1 == path::split(part).1;
+            if pattern.role == Role::Trunk && homes.iter().all(keeps_name) {
+                let folder_above = |home: Home| Home { path: path::split(&home.path).0.into(), ..home };
+                self.relocate_patterns(&Vec::from_iter(homes.into_iter().map(folder_above)));
+            }
+        }
+        None
     }
 
     /// Repeats the patterns that lie in the first of `homes` for each of the others.
     fn relocate_patterns(&mut self, homes: &[Home]) {
         let Some((patterns, (first, later))) = self.patterns.as_mut().zip(homes.split_first()) else { return };
+        let arrival = later.first().map_or(0, |home| home.arrived);
         for pattern in patterns.clone() {
             let Some(inner) = path::below(&pattern.path, &first.path) else { continue };
-            for home in later {
-                patterns.push(Pattern { path: path::join(&home.path, inner), is_relocated: true, ..pattern.clone() });
+            // What came there with this move, or after it, was not moved.
+            if pattern.lifetime.start >= arrival {
+                continue;
+            }
+            for (position, home) in later.iter().enumerate() {
+                let path = path::join(&home.path, inner);
+                let lifetime = home.arrived..later.get(position + 1).map_or(Moment::MAX, |next| next.since);
+                if !patterns.iter().any(|known| known.path == path && known.lifetime == lifetime) {
+                    patterns.push(Pattern { path, lifetime, is_relocated: true, ..pattern.clone() });
+                }
             }
         }
     }
@@ -308,20 +378,21 @@ impl Layout {
         self.patterns.is_none()
     }
 
-    /// What the new folder at `path` in the tree `root` is, by its place alone.
+    /// What the folder that is made at `path` at that moment is, by its place alone.
     ///
     /// `is_nest` tells of a folder among the branches or tags that it only groups others.
     pub fn identify(
         &self,
         forest: &Forest,
-        root: NodeId,
+        moment: Moment,
         path: &[u8],
         is_copy: bool,
         is_nest: impl Fn(&[u8]) -> bool,
     ) -> Option<Identity> {
         if self.patterns.is_some() {
-            return self.by_pattern(path);
+            return self.by_pattern(path, moment);
         }
+        let root = forest.root(moment);
         let has_sibling = |folder: &[u8], is_sign: &dyn Fn(&[u8]) -> bool| {
             let (project, own) = path::split(folder);
             let mut siblings = forest.find(root, project).into_iter().flat_map(|project| forest.children(project));
@@ -354,8 +425,8 @@ impl Layout {
         })
     }
 
-    fn by_pattern(&self, path: &[u8]) -> Option<Identity> {
-        let pattern = self.patterns.iter().flatten().find(|pattern| pattern.matches(path))?;
+    fn by_pattern(&self, path: &[u8], made: Moment) -> Option<Identity> {
+        let pattern = self.patterns.iter().flatten().find(|it| it.lifetime.contains(&made) && it.matches(path))?;
         let wild: Vec<&[u8]> = path::names(&pattern.path)
             .zip(path::names(path))
             .filter(|(part, _)| part.contains(&b'*'))

@@ -1,6 +1,7 @@
 //! The second pass: from a journal to commits and refs.
 
 mod commits;
+mod departure;
 mod external_urls;
 mod externals;
 #[cfg(any(fuzzing, test))]
@@ -18,24 +19,19 @@ mod tracker;
 mod translate;
 mod trees;
 
+use git_ferry_core::Result;
 use git_ferry_core::convert::{Class, HistoryWriter, Topic};
-use git_ferry_core::{Result, printable};
 
 use super::appendix::RefName;
 use super::forest::Forest;
 use super::journal::Journal;
 use super::path;
 
-const PART_ONLY: Topic = Topic::new(
-    "part-of-repository",
-    Class::Warning,
-    "the URL names a folder, so any history from before a move into it is missing; the root's URL has that",
-)
-.changed_by("--project");
 const STALE_SHA1: Topic = Topic::new("stale-sha1", Class::Warning, "texts that match their MD5, but not their SHA-1");
 
 /// Returns the names that the branches and tags have got.
 pub(super) fn write(journal: &Journal, forest: &mut Forest, writer: &mut HistoryWriter<'_>) -> Result<Vec<RefName>> {
+    departure::check_folder_of_url(journal, forest, writer)?;
     let lines = layout::find_lines(journal, forest, writer.plan())?;
     let graph = commits::write(journal, forest, &lines, writer)?;
     let ref_names = refs::write(journal, &lines, &graph, writer);
@@ -44,9 +40,7 @@ pub(super) fn write(journal: &Journal, forest: &mut Forest, writer: &mut History
         writer.note_wrong_result_of_first_release(place.clone());
     }
     report_stale_checksums(journal, writer);
-    if !journal.scope.is_empty() {
-        writer.report().note(PART_ONLY, format!("/{}", printable(&journal.scope)));
-    }
+    departure::report_unfollowed_move(journal, forest, &lines, writer);
     Ok(ref_names)
 }
 

@@ -16,6 +16,8 @@ use crate::svn::path;
 pub(super) struct Home {
     pub path: BString,
     pub since: Moment,
+    /// When it was copied here. That is before `since` if its old folder was deleted only later.
+    pub arrived: Moment,
 }
 
 /// A copy of a folder or a file.
@@ -37,11 +39,42 @@ fn copies(journal: &Journal) -> impl Iterator<Item = Copy<'_>> {
 
 /// `project`, and then each folder that it was moved to. A move is not followed if another project took its place.
 pub(super) fn homes(project: &[u8], journal: &Journal, forest: &Forest) -> Vec<Home> {
-    let mut homes = vec![Home { path: project.into(), since: 0 }];
+    let is_in_a_branch = |folder: &[u8]| path::names(path::split(folder).0).any(is_layout_name);
+    follow(project, &|_, to| !is_in_a_branch(to), journal, forest)
+}
+
+/// As [`homes`], for a project's trunk or its folder of branches or tags, which may move without the rest.
+///
+/// It must keep its name, or change places with its project's folder, as `app/tags` does to become `tags/app`.
+pub(super) fn homes_of_part(part: &[u8], journal: &Journal, forest: &Forest) -> Vec<Home> {
+    let is_same_part = |from: &[u8], to: &[u8]| {
+        let (old_folder, old_name) = path::split(from);
+        let (new_folder, new_name) = path::split(to);
+        let (above, folder_name) = path::split(new_folder);
+        let is_turned = folder_name == old_name
+            && new_name == path::split(old_folder).1
+            && (is_layout_name(old_name) || is_layout_name(new_name));
+        if is_turned {
+            return !path::names(above).any(is_layout_name);
+        }
+        old_name == new_name && !path::names(new_folder).any(is_layout_name)
+    };
+    follow(part, &is_same_part, journal, forest)
+}
+
+fn is_layout_name(name: &[u8]) -> bool {
+    is_trunk_name(name) || container_role(name).is_some()
+}
+
+/// Whether a folder is still the same thing after a move from the first path to the second.
+type MoveRule<'a> = &'a dyn Fn(&[u8], &[u8]) -> bool;
+
+fn follow(project: &[u8], is_followed: MoveRule<'_>, journal: &Journal, forest: &Forest) -> Vec<Home> {
+    let mut homes = vec![Home { path: project.into(), since: 0, arrived: 0 }];
     if project.is_empty() {
         return homes;
     }
-    while let Some(next) = homes.last().and_then(|home| next_home(home, journal, forest)) {
+    while let Some(next) = homes.last().and_then(|home| next_home(home, is_followed, journal, forest)) {
         homes.push(next);
     }
     let is_occupied = forest.find(forest.root_before(journal.revisions.len()), project).is_some();
@@ -51,7 +84,7 @@ pub(super) fn homes(project: &[u8], journal: &Journal, forest: &Forest) -> Vec<H
     homes
 }
 
-fn next_home(home: &Home, journal: &Journal, forest: &Forest) -> Option<Home> {
+fn next_home(home: &Home, is_followed: MoveRule<'_>, journal: &Journal, forest: &Forest) -> Option<Home> {
     let is_deleted_at =
         |&moment: &Moment| forest.at(moment, &home.path).is_none() && forest.at(moment - 1, &home.path).is_some();
     (home.since + 1..journal.revisions.len()).filter(is_deleted_at).find_map(|deleted| {
@@ -61,14 +94,26 @@ fn next_home(home: &Home, journal: &Journal, forest: &Forest) -> Option<Home> {
             let since = copy.moment.max(deleted);
             // A copy in another revision than the deletion is a move only if it misses no change.
             let is_move = copy.moment == deleted || forest.at(copy.from_moment, &home.path) == last_state;
-            let is_in_a_branch =
-                path::names(path::split(&path).0).any(|name| is_trunk_name(name) || container_role(name).is_some());
             let has_left = forest.at(deleted, copy.from).is_none() && forest.at(since, &path).is_some();
-            (is_move && has_left && !is_in_a_branch).then_some(Home { path, since })
+            (is_move && has_left && is_followed(&home.path, &path)).then_some(Home {
+                path,
+                since,
+                arrived: copy.moment,
+            })
         };
         let at_once = copies(journal).filter(|copy| copy.moment == deleted).find_map(|copy| successor(&copy));
         at_once.or_else(|| copies(journal).find_map(|copy| successor(&copy)))
     })
+}
+
+/// The newest copy of `trunk`, or of a folder above it, that still exists and is in no branch or tag.
+pub(super) fn surviving_copy(trunk: &[u8], journal: &Journal, forest: &Forest) -> Option<BString> {
+    let root = forest.root_before(journal.revisions.len());
+    let is_filed = |folder: &BString| path::names(folder).any(|name| container_role(name).is_some());
+    copies(journal)
+        .filter_map(|copy| Some(path::join(copy.to, path::below(trunk, copy.from)?)))
+        .filter(|folder| !is_filed(folder) && forest.find(root, folder).is_some())
+        .last()
 }
 
 /// A `trunk` that holds the trunks of projects, since `NAME/{trunk,tags}` was moved to `{trunk,tags}/NAME`.

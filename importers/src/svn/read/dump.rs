@@ -279,7 +279,8 @@ impl<'a, R: Read> Dump<'a, R> {
 
     fn record(&mut self, headers: &Headers, intake: &mut Intake<'_, '_>) -> Result<()> {
         if let Some(version) = headers.number(SIGNATURE)? {
-            self.version = version;
+            // `svnadmin load` takes version 0 too.
+            self.version = version.max(1);
         }
         if !(1..=3).contains(&self.version) {
             return Err(Error::invalid("this is no Subversion dump of version 1, 2 or 3"));

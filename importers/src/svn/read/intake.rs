@@ -86,9 +86,14 @@ impl<'a, 'h> Intake<'a, 'h> {
             Some(saved) => Journal::decode(&saved)?,
             None => {
                 // `verify` reads everything again, but follows the choices that earlier runs made.
-                let saved = writer.saved_source()?.map(|saved| Journal::decode(&saved)).transpose()?;
-                let earlier = saved.map(|journal| journal.appendix).unwrap_or_default();
-                Journal { appendix: Appendix { flaws: Vec::new(), ..earlier }, ..Journal::new(writer.repo().hash()) }
+                let earlier: Option<Appendix> = if let Some(saved) = writer.saved_source()? {
+                    Some(Journal::decode(&saved)?.appendix)
+                } else if let Some(saved) = writer.saved_choices()? {
+                    crate::saved::decode(&saved)?
+                } else {
+                    None
+                };
+                Journal { appendix: earlier.unwrap_or_default().into_choices(), ..Journal::new(writer.repo().hash()) }
             }
         };
         Ok(Self {

@@ -223,7 +223,7 @@ impl<'a> Tracker<'a> {
             None => {}
         }
         let is_nest = |folder: &[u8]| self.clues.is_nest(folder);
-        let by_place = self.layout.identify(self.forest, self.forest.root(self.moment), path, copy.is_some(), is_nest);
+        let by_place = self.layout.identify(self.forest, self.moment, path, copy.is_some(), is_nest);
         let original = copy
             .filter(|(_, from)| self.layout.follows_copies && !from.is_empty())
             .and_then(|(moment, from)| self.lines.living_at(from, *moment));

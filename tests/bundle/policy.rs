@@ -158,3 +158,20 @@ fn objects_are_checked_as_strictly_as_in_a_push() {
     place.ferry("bundle receive out far.git").ok();
     assert_eq!(far.id("odd"), near.id("odd"));
 }
+
+#[test]
+fn the_reference_transaction_hook_may_refuse_the_refs() {
+    let Link { place, near, far } = link();
+    let before: String = far.refs();
+    commit(&near, "third", "text\n");
+    send(&near, "out", "");
+    hook(&far, "reference-transaction", "test $1 != prepared");
+    place.ferry("bundle receive out far.git").fails(1, "reference-transaction hook");
+    assert_eq!(far.refs(), before);
+
+    hook(&far, "reference-transaction", "cat >$1");
+    place.ferry("bundle receive out far.git").ok();
+    assert_mirrors(&far, &near);
+    let heard: String = format!("{} {} refs/heads/main\n", near.id("main~"), near.id("main"));
+    assert_eq!(String::from_utf8_lossy(&far.read("committed")), heard);
+}

@@ -185,3 +185,29 @@ fn the_hint_about_a_damaged_ledger_works_at_both_ends() {
     place.ferry("bundle receive --peer origin --anew third far.git").ok();
     assert_mirrors(&place.at("far.git"), &near);
 }
+
+#[test]
+fn a_submodule_travels_under_its_name_wherever_it_is_kept() {
+    let place = Place::new();
+    let near = sender(&place);
+    let mut config: Vec<u8> = near.read(".git/config");
+    config.extend(b"[core]\nrepositoryFormatVersion = 1\n[extensions]\nsubmodulePathConfig = true\n");
+    let kept = [
+        ("deps/lib", ".git/modules/deps%2flib", "deps/lib"),
+        ("other", "../elsewhere", "other"),
+        ("deps", ".git/modules/deps", "%64%65%70%73"),
+    ];
+    for (name, folder, _) in kept {
+        near.git(&format!("clone -q --bare . {folder}")).ok();
+        near.at(folder).git(&format!("branch only/{name}")).ok();
+        config.extend(format!("[submodule \"{name}\"]\ngitdir = {folder}\n").bytes());
+    }
+    near.write(".git/config", config);
+
+    send(&near, "out", "");
+    place.ferry("bundle receive out far.git").ok();
+    for (_, folder, received) in kept {
+        assert_mirrors(&place.at(&format!("far.git/modules/{received}")), &near.at(folder));
+    }
+    assert!(!place.has("far.git/modules/deps%2flib"));
+}

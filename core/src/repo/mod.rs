@@ -114,6 +114,15 @@ impl Repository {
         Self::load(found, Relocation::default(), options)
     }
 
+    /// From now on, changes to refs go through the `reference-transaction` hook, as those of a push do.
+    #[doc(hidden)]
+    pub fn with_push_transaction_hook(mut self) -> Self {
+        let null = self.hash().null();
+        let hook: Option<Hook> = Hook::find_for_push(&self, "reference-transaction");
+        self.refs.hook = hook.map(|hook| TransactionHook { hook, null });
+        self
+    }
+
     pub fn exists_at(path: &Path) -> Result<bool> {
         Ok(discover::inside(path)?.is_some())
     }

@@ -1,11 +1,13 @@
 //! The repositories of submodules, by their paths from the Git directory.
+//!
+//! The path is `modules/NAME`, where Git looks by default, even if this repository keeps the submodule elsewhere.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 
-use crate::error::{Error, Result, excerpt, printable_path};
+use crate::error::{AtPath, Error, Result, excerpt, printable_path};
 use crate::files;
 use crate::object::Mode;
 use crate::platform::path_from_bytes;
@@ -49,7 +51,44 @@ fn places_in(repo: &Repository) -> Result<Vec<(String, PathBuf)>> {
             }
         }
     }
+    add_configured(repo, &mut places)?;
     Ok(places)
+}
+
+/// With `extensions.submodulePathConfig`, `submodule.NAME.gitdir` may name any folder, and Git encodes the name in it.
+fn add_configured(repo: &Repository, places: &mut Vec<(String, PathBuf)>) -> Result<()> {
+    if repo.config().boolean("extensions.submodulePathConfig")? != Some(true) {
+        return Ok(());
+    }
+    // In the order of the configuration, so that a submodule keeps its path when another is added.
+    let mut configured: Vec<(String, PathBuf)> = Vec::new();
+    for entry in repo.config().entries_in("submodule").filter(|entry| entry.name == "gitdir") {
+        let Some(name) = &entry.subsection else { continue };
+        let Some(folder) = repo.submodule_git_dir(name)? else { continue };
+        if !Repository::exists_at(&folder)? {
+            continue;
+        }
+        let folder: PathBuf = folder.canonicalize().at_path(&folder)?;
+        if configured.iter().all(|(_, known)| *known != folder) {
+            configured.push((name.to_string(), folder));
+        }
+    }
+
+    let usual_path = |name: &str| format!("{MODULES}/{name}");
+    places.retain(|(path, folder)| {
+        let real: Option<PathBuf> = folder.canonicalize().ok();
+        configured.iter().all(|(name, named)| real.as_ref() != Some(named) && *path != usual_path(name))
+    });
+    for (name, folder) in configured {
+        let mut path: String = usual_path(&name);
+        if check_layout(places.iter().map(|(other, _)| other.as_str()).chain([path.as_str()])).is_err() {
+            // The extension exists for names that clash, such as `lib` with `lib/docs` or `Lib`.
+            let encoded: String = name.bytes().map(|byte| format!("%{byte:02x}")).collect();
+            path = usual_path(&encoded);
+        }
+        places.push((path, folder));
+    }
+    Ok(())
 }
 
 fn embedded(top: &Path) -> Result<Vec<(String, PathBuf)>> {

@@ -102,7 +102,7 @@ impl Delivery {
                 || self.destination.file_name().is_some_and(|name| name.as_encoded_bytes().ends_with(b".git"));
             let create =
                 || created.repository(&self.destination, is_bare, run.newest().manifest.sections[0].hash, open);
-            let repo = existing.take().map_or_else(create, Ok)?;
+            let repo = existing.take().map_or_else(create, Ok)?.with_push_transaction_hook();
             let ledger = ledger.take().map_or_else(|| Ledger::locked(&repo), Ok).map(|it| ledger.insert(it))?;
             arrivals.push(Taking { delivery: self, repo: &repo, run: &run, progress }.take(ledger, created, open)?);
             existing = Some(repo);
@@ -219,8 +219,10 @@ impl Taking<'_> {
         let new: Vec<&Opened> = self.run.shipments.iter().filter(|it| it.manifest.label.sequence > taken).collect();
         let mut arrival = self.arrival(&name, &new);
 
-        let submodules = sections[1..].iter().map(|section| created.submodule(self.repo, section, open));
-        let submodules: Vec<Repository> = submodules.collect::<Result<_>>()?;
+        let mut submodules: Vec<Repository> = Vec::new();
+        for section in &sections[1..] {
+            submodules.push(created.submodule(self.repo, section, open)?.with_push_transaction_hook());
+        }
         let mut shares = Vec::new();
         for (section, repo) in sections.iter().zip([self.repo].into_iter().chain(&submodules)) {
             let at_submodule =

@@ -177,3 +177,23 @@ fn refs_may_be_kept_outside_the_git_directory() {
         assert_eq!(repo.with("GIT_REFERENCE_BACKEND", "files").ferry("fast-export --all").text(), "");
     }
 }
+
+#[test]
+fn a_filter_sees_the_settings_of_the_command_line() {
+    let place = Place::new().with("PATH", &std::env::var("PATH").unwrap());
+    let repo = repository_with_a_patch(&place);
+    repo.write(".git/info/attributes", "f filter=greet\n");
+    append(&repo, ".git/config", "[filter \"greet\"]\nsmudge = \"git config my.greeting; echo %f; cat\"\n");
+    let archive: Vec<u8> = repo.ferry("-c my.greeting=it's-100%fine archive HEAD").bytes();
+    assert!(String::from_utf8_lossy(&archive).contains("it's-100%fine\nf\n1\n"));
+}
+
+#[test]
+fn a_signature_file_is_found_from_the_top_of_the_work_tree() {
+    let place = Place::new();
+    let repo = repository_with_a_patch(&place);
+    repo.write("signature", "included\n");
+    repo.write("below/signature", "other\n");
+    repo.git("config format.signatureFile signature").ok();
+    assert!(is_included(&repo.at("below")));
+}

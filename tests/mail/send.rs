@@ -229,3 +229,36 @@ fn a_mail_counts_as_sent_only_as_it_was_and_to_whom_it_went() {
     assert!(!source.ferry(&server.send("--smtp-password=s3cret base")).stderr.contains("s3cret"));
     assert_eq!(server.mails().len(), 4);
 }
+
+#[test]
+fn nobody_gets_a_copy_whom_a_flag_or_a_setting_suppresses() {
+    let place = Place::new();
+    let repo = small_series(&place);
+    let message = "Title\n\nSigned-off-by: signer@example.invalid\nAcked-by: acker@example.invalid";
+    commit_files(&repo, message, &[("x", "x\n")]);
+    for (setting, flags, expected) in [
+        ("suppressCc=all", "--suppress-cc=self", "list"),
+        ("suppressCc=sob", "--suppress-cc=self", "list acker"),
+        ("signedOffByCc=true", "--suppress-cc=all", "list"),
+        ("signedOffByCc=true", "--suppress-cc=body --suppress-from", "list"),
+        ("suppressFrom=false", "--suppress-cc=all", "list"),
+        ("suppressCc=sob", "--signed-off-by-cc --suppress-from", "list signer acker"),
+    ] {
+        let send = "send-email --dry-run --smtp-server=localhost --to=list@example.invalid";
+        let log: String = repo.ferry(&format!("-c sendemail.{setting} {send} {flags} -1")).text();
+        let users = log.lines().filter_map(|line| line.strip_prefix("RCPT TO:<")?.split('@').next());
+        assert_eq!(users.collect::<Vec<&str>>().join(" "), expected, "{setting} {flags}");
+    }
+}
+
+#[test]
+fn the_programs_of_a_run_get_the_settings_and_the_flags() {
+    let place = Place::new().with("PATH", &std::env::var("PATH").unwrap());
+    let repo = small_series(&place);
+    script(&place, "more", "git config my.address");
+    script(&place, "sendmail", "cat >/dev/null; echo $(git config my.address) \"$@\" >../arguments");
+    repo.git("config sendemail.smtpServerOption first").ok();
+    let flags = "--sendmail-cmd=../sendmail --smtp-server-option=second --to-cmd=../more --suppress-cc=all";
+    repo.ferry(&format!("-c my.address=a@example.invalid send-email {flags} -1")).ok();
+    assert_eq!(place.read("arguments"), b"a@example.invalid first second -i a@example.invalid\n");
+}

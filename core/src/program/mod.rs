@@ -91,7 +91,9 @@ pub fn edit(config: &Config, files: &[PathBuf]) -> Result<()> {
     let variable = |name: &str| std::env::var_os(name).map(|value| BString::from(value.into_encoded_bytes()));
     let editor = variable("GIT_EDITOR").or_else(|| config.string("core.editor"));
     let editor = editor.or_else(|| variable("VISUAL")).or_else(|| variable("EDITOR")).unwrap_or_else(|| "vi".into());
-    if shell(&editor).args(files).status()?.success() {
+    let mut command: Command = shell(&editor);
+    config.hand_down(&mut command);
+    if command.args(files).status()?.success() {
         return Ok(());
     }
     Err(Error::refused(format!("there was a problem with the editor '{}'", printable(editor))))

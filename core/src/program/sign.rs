@@ -74,6 +74,8 @@ pub(super) fn program_for(config: &Config, format: &str) -> Result<PathBuf> {
 
 fn default_ssh_key(config: &Config) -> Result<BString> {
     let unset = || Error::missing("either user.signingKey or gpg.ssh.defaultKeyCommand needs to be configured");
-    let keys = converse(&mut script(&config.string("gpg.ssh.defaultKeyCommand").ok_or_else(unset)?), b"")?.stdout;
+    let mut command: Command = script(&config.string("gpg.ssh.defaultKeyCommand").ok_or_else(unset)?);
+    config.hand_down(&mut command);
+    let keys: Vec<u8> = converse(&mut command, b"")?.stdout;
     keys.lines().next().map(BString::from).ok_or_else(unset)
 }

@@ -113,8 +113,11 @@ impl Smudger {
 
 fn drivers(config: &Config) -> Result<Vec<gix_filter::Driver>> {
     let driver = |name: BString| {
-        let [clean, smudge, process] = ["clean", "smudge", "process"]
-            .map(|key| config.strings_in("filter", &name, key).pop().filter(|it| !it.is_empty()));
+        let command = |key: &str| {
+            let line: BString = config.strings_in("filter", &name, key).pop().filter(|line| !line.is_empty())?;
+            Some(config.handed_down_to_filter(line))
+        };
+        let [clean, smudge, process] = ["clean", "smudge", "process"].map(command);
         let required = config.boolean(&format!("filter.{name}.required"))?.unwrap_or(false);
         Ok(gix_filter::Driver { name, clean, smudge, process, required })
     };

@@ -14,7 +14,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use bstr::BString;
+use bstr::{BString, ByteSlice};
 
 pub(crate) use self::environment::is_set_to_true;
 pub(super) use self::includes::Location;
@@ -26,6 +26,7 @@ use self::syntax::Key;
 pub(crate) use self::syntax::parse as parse_config;
 use crate::error::{Error, Result, printable};
 use crate::platform::path_from_bytes;
+use crate::program::quoted;
 
 /// Keys are written as in `git config`. The last value of a key wins.
 #[derive(Clone, Default)]
@@ -80,6 +81,17 @@ impl Config {
             let parameters: Vec<u8> = environment::parameters_with(&self.command_line);
             command.env(environment::PARAMETERS, path_from_bytes(&parameters).as_os_str());
         }
+    }
+
+    /// As [`Self::hand_down`], for a filter's command line, which is started where we cannot give it variables.
+    pub(crate) fn handed_down_to_filter(&self, line: BString) -> BString {
+        if self.command_line.is_empty() {
+            return line;
+        }
+        let parameters: Vec<u8> = quoted(&environment::parameters_with(&self.command_line));
+        // Empty quotes keep a `%f` in a value from being taken for the file's name.
+        let parameters: Vec<u8> = parameters.replace("%", "%''");
+        [b"export ", environment::PARAMETERS.as_bytes(), b"=", &parameters, b"; ", &line].concat().into()
     }
 
     /// All that is set, in order.

@@ -170,7 +170,7 @@ impl Options {
         }
         options.prefix.extend(options.version.iter().flat_map(|version| b" v".iter().chain(version.iter())));
         let config = repo.config();
-        let file = last("signature-file").and_then(Given::path).or_else(|| config.path("format.signatureFile"));
+        let file = last("signature-file").and_then(Given::path).or_else(|| config.file("format.signatureFile"));
         options.signature = match (last("signature"), config.string("format.signature"), file) {
             (Some(flag), ..) => flag.text().into(),
             (_, Some(text), _) if last("signature-file").is_none() => text,

@@ -18,6 +18,8 @@ pub struct Credential {
     expiry: Option<i64>,
     refresh_token: Option<BString>,
     helpers: Vec<BString>,
+    /// For the helpers, which hear the settings of the command line.
+    config: Config,
     /// A helper has said that nobody else is to be asked.
     is_final: bool,
 }
@@ -33,6 +35,7 @@ impl Credential {
             return Ok(credential);
         }
 
+        credential.config = config.clone();
         credential.helpers = credential.configured(config, "helper");
         // An empty value drops the helpers before it.
         if let Some(reset) = credential.helpers.iter().rposition(|helper| helper.is_empty()) {
@@ -97,7 +100,9 @@ impl Credential {
                 request.extend([key.as_bytes(), b"=", &value, b"\n"].concat());
             }
         }
-        converse(shell(&command_for(helper)).arg(action), &request).map(|output| output.stdout).unwrap_or_default()
+        let mut command = shell(&command_for(helper));
+        self.config.hand_down(&mut command);
+        converse(command.arg(action), &request).map(|output| output.stdout).unwrap_or_default()
     }
 
     fn take_answer(&mut self, answer: &[u8]) {

@@ -133,7 +133,7 @@ impl Draft {
             content: Content::new(&headers, body),
         };
         if let Some(command) = settings.text("header-cmd").filter(|command| !command.is_empty()) {
-            let fields = [&output_of("header-cmd", &command, path)?[..], b"\n"].concat();
+            let fields = [&output_of(settings.config, "header-cmd", &command, path)?[..], b"\n"].concat();
             draft.other_fields.extend(Headers::split(&fields).0.0.iter().flat_map(|field| field.raw));
         }
         draft.name_author(&mail, &headers, &collector.sender)?;

@@ -8,7 +8,7 @@ use git_ferry_core::mail::message::trailer_key;
 use git_ferry_core::mail::{Headers, text_of};
 use git_ferry_core::person::Person;
 use git_ferry_core::program::{converse, shell};
-use git_ferry_core::{Error, Result, printable};
+use git_ferry_core::{Config, Error, Result, printable};
 
 use super::address::{Directory, header_form, is_among};
 use super::settings::{Settings, unknown};
@@ -62,10 +62,12 @@ pub struct Collected {
 impl<'a> Collector<'a> {
     pub fn new(settings: &'a Settings<'a>, directory: &'a Directory, sender: Person) -> Result<Self> {
         let mut suppressed = BTreeSet::new();
-        for word in settings.list("suppress-cc") {
+        // As in Git, the two switches below cannot take anything out of `all` or `body`.
+        let mut in_groups: Vec<&'static str> = Vec::new();
+        for word in settings.configured_and_given("suppress-cc") {
             match word.as_bytes() {
-                b"all" => suppressed.extend(BODY.into_iter().chain(OTHERS)),
-                b"body" => suppressed.extend(BODY),
+                b"all" => in_groups.extend(BODY.into_iter().chain(OTHERS)),
+                b"body" => in_groups.extend(BODY),
                 _ => {
                     let known = BODY.into_iter().chain(OTHERS).find(|kind| word == *kind);
                     suppressed.insert(known.ok_or_else(|| unknown("suppress-cc", &word))?);
@@ -84,6 +86,7 @@ impl<'a> Collector<'a> {
                 None => {}
             }
         }
+        suppressed.extend(in_groups);
         Ok(Self { settings, directory, sender, suppressed })
     }
 
@@ -120,7 +123,7 @@ impl<'a> Collector<'a> {
             else {
                 continue;
             };
-            for line in output_of(name, &command, path)?.lines() {
+            for line in output_of(self.settings.config, name, &command, path)?.lines() {
                 let people =
                     self.directory.people(without_remark(line)).map_err(|error| error.at(format!("({name})")))?;
                 let origin = format!(": '{}'", printable(&command));
@@ -172,8 +175,10 @@ fn without_remark(line: &[u8]) -> &[u8] {
 }
 
 /// What a command of the user's prints for a patch.
-pub fn output_of(name: &str, command: &[u8], patch: &Path) -> Result<Vec<u8>> {
-    let output = converse(shell(command).arg(patch), b"")?;
+pub fn output_of(config: &Config, name: &str, command: &[u8], patch: &Path) -> Result<Vec<u8>> {
+    let mut program = shell(command);
+    config.hand_down(&mut program);
+    let output = converse(program.arg(patch), b"")?;
     let fault = |what: &str| Err(Error::refused(format!("({name}) {what} '{}'", printable(command))));
     if !output.status.success() {
         return fault("failed to execute");

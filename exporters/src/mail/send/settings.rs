@@ -149,6 +149,15 @@ impl<'a> Settings<'a> {
         }
     }
 
+    /// For the lists to which a flag adds: the settings' values, and then the flags'.
+    pub fn configured_and_given(&self, name: &str) -> Vec<BString> {
+        let mut values: Vec<BString> = self.config.strings(&self.key(name));
+        if self.flag(name).is_some() {
+            values.extend(self.list(name));
+        }
+        values
+    }
+
     /// One of `choices`, if it is set.
     pub fn choice(&self, name: &str, choices: &[&'static str]) -> Result<Option<&'static str>> {
         let choose = |text: BString| {

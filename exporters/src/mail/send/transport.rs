@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use bstr::{BString, ByteSlice};
 use git_ferry_core::program::{Console, shell};
-use git_ferry_core::{Error, Result, path_from_bytes, printable};
+use git_ferry_core::{Config, Error, Result, path_from_bytes, printable};
 
 use super::address::Directory;
 use super::settings::Settings;
@@ -25,7 +25,7 @@ pub struct Transport<'a> {
 }
 
 enum Route<'a> {
-    Program(Program),
+    Program(Program<'a>),
     Smtp(Box<Relay<'a>>),
 }
 
@@ -49,7 +49,7 @@ impl<'a> Transport<'a> {
             return Err(Error::usage("`batch-size` and `relogin` must be specified together"));
         }
 
-        let mut options = settings.list("smtp-server-option");
+        let mut options = settings.configured_and_given("smtp-server-option");
         if given_sender.is_some() {
             options.extend(["-f".into(), sender.clone().into()]);
         }
@@ -58,10 +58,11 @@ impl<'a> Transport<'a> {
         // A server on the command line outranks a configured command.
         let prefers_server = settings.flag("smtp-server").is_some() && settings.flag("sendmail-cmd").is_none();
         let server = settings.word("smtp-server").or_else(installed_sendmail).unwrap_or_else(|| "localhost".into());
+        let config: &Config = settings.config;
         let route = match settings.text("sendmail-cmd") {
-            Some(command) if !prefers_server => Route::Program(Program { command, options }),
+            Some(command) if !prefers_server => Route::Program(Program { command, options, config }),
             _ if Path::new(&server).is_absolute() => {
-                Route::Program(Program { command: shell_words::quote(&server).as_bytes().into(), options })
+                Route::Program(Program { command: shell_words::quote(&server).as_bytes().into(), options, config })
             }
             _ => Route::Smtp(Box::new(Relay {
                 server: Server::new(settings, &server)?,
@@ -206,13 +207,14 @@ impl Relay<'_> {
     }
 }
 
-struct Program {
+struct Program<'a> {
+    config: &'a Config,
     command: BString,
     /// What comes before the recipients.
     options: Vec<BString>,
 }
 
-impl Program {
+impl Program<'_> {
     fn arguments(&self, recipients: &[String]) -> Vec<BString> {
         self.options.iter().cloned().chain(recipients.iter().cloned().map(BString::from)).collect()
     }
@@ -220,6 +222,7 @@ impl Program {
     fn run(&self, recipients: &[String], mail: &[u8]) -> Fate {
         let failure = |what: String| Error::refused(format!("'{}' {what}", printable(&self.command)));
         let mut command = shell(&self.command);
+        self.config.hand_down(&mut command);
         command.args(self.arguments(recipients).iter().map(|word| path_from_bytes(word))).stdin(Stdio::piped());
         let mut child = match command.spawn() {
             Ok(child) => child,

@@ -88,6 +88,8 @@ fn run_driver(
         rest = after;
     }
     line.extend(rest);
-    let status = script(&line).current_dir(repo.work_tree().unwrap_or(repo.git_dir())).status()?;
+    let mut driver = script(&line);
+    repo.config().hand_down(&mut driver);
+    let status = driver.current_dir(repo.work_tree().unwrap_or(repo.git_dir())).status()?;
     Ok((std::fs::read(files[1].path())?.into(), !status.success()))
 }

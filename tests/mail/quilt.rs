@@ -18,7 +18,7 @@ const fn spelling_five(options: &'static str, diff: &'static str) -> Sample {
     Sample { options, diff, from: "line 5\n", to: "five\n" }
 }
 
-const SAMPLES: [Sample; 16] = [
+const SAMPLES: [Sample; 18] = [
     spelling_five("", "--- a/dir/file\n+++ b/dir/file\n@@ -5,3 +5,3 @@\n line 4\n-line 5\n+five\n line 6"),
     spelling_five("", "--- a//./dir/file\n+++ b//./dir/file\n@@ -6 +6 @@\n-line 5\n+five\n"),
     spelling_five("", "--- a/dir/file Mon May  4 10:00:00 1998\n+++ b/dir/file (mine)\n@@ -6 +6 @@\n-line 5\n+five\n"),
@@ -29,6 +29,15 @@ const SAMPLES: [Sample; 16] = [
     ),
     spelling_five("", "Index: a/dir/file\n6c6\n< line 5\n---\n> five\n"),
     spelling_five("", NEEDS_FUZZ),
+    // Only the section whose header has CRLF loses it.
+    Sample {
+        options: "",
+        diff: "--- a/dir/file\r\n+++ b/dir/file\r\n@@ -6,0 +7 @@\r\n+unix\r\n\
+               --- a/dir/file\n+++ b/dir/file\n@@ -7,0 +8 @@\n+dos\r\n",
+        from: "line 5\n",
+        to: "line 5\nunix\ndos\r\n",
+    },
+    spelling_five("", "--- a/dir/file\r\n+++ b/dir/file\r\n@@ -6 +6 @@\r\n-line 5\r\n+five\r\n"),
     spelling_five("", "--- a/dir/file\n+++ b/dir/mended\n@@ -6 +6 @@\n-line 5\n+five\n"),
     spelling_five("", "--- a/dir/f\n+++ b/dir/file\n@@ -1,3 +1,3 @@\n line 4\n-line 5\n+five\n line 6\n"),
     spelling_five("", "  --- a/dir/file\n  +++ b/dir/file\n  @@ -6 +6 @@\n  -line 5\n  +five\n"),
@@ -147,4 +156,61 @@ fn descriptions_keep_their_authors_and_fields() {
         assert_eq!(repo.git("log -1 --format=%an|%ae|%B").text(), expected);
         repo.assert_sound();
     }
+}
+
+#[test]
+fn a_diff_is_decoded_only_if_it_is_encoded() {
+    for (encoding, written, expected) in [
+        ("quoted-printable", "size=10", "size=10"),
+        ("quoted-printable", "size = 0x3D, end=", "size = 0x3D, end="),
+        ("base64", "size=10", "size=10"),
+        ("quoted-printable", "size=3D10", "size=10"),
+    ] {
+        let patch: String =
+            format!("Content-Transfer-Encoding: {encoding}\n{HEADER}{}", SPELL_FIVE.replace("five", written));
+        let place = Place::new();
+        let repo = beside_series(&place, &[("", &patch)]);
+        let said: String = repo.ferry("am ../patches").ok().stderr;
+        assert_eq!(String::from_utf8_lossy(&repo.read("dir/file")), numbers(0..10).replace("line 5", expected));
+        assert_eq!(said.contains("quilt would not"), written != expected, "{said}");
+    }
+}
+
+#[test]
+fn a_file_is_created_where_an_empty_one_is() {
+    let creating = |path: &str| format!("{HEADER}--- /dev/null\n+++ b/{path}\n@@ -0,0 +1 @@\n+new\n");
+    let place = Place::new();
+    let repo = beside_series(&place, &[("", &creating("empty")), ("", &creating("dir/file"))]);
+    commit_files(&repo, "empty", &[("empty", "")]);
+    repo.ferry("am ../patches").fails(128, "dir/file: already exists");
+    assert_eq!(repo.git("show HEAD:empty").text(), "new");
+}
+
+#[test]
+fn a_description_with_crlf_leaves_the_diff_its_line_ends() {
+    let patch: String = HEADER.replace('\n', "\r\n") + "--- /dev/null\n+++ b/run.bat\n@@ -0,0 +1 @@\n+dos\r\n";
+    let place = Place::new();
+    let repo = beside_series(&place, &[("", &patch)]);
+    repo.ferry("am ../patches").ok();
+    assert_eq!(repo.read("run.bat"), b"dos\r\n");
+}
+
+#[test]
+fn a_git_header_that_was_edited_counts_as_it_does_for_quilt() {
+    let place = Place::new();
+    let scratch = place.init("scratch");
+    let ids: String = format!("{}..{}", scratch.object("blob", "old\n"), scratch.object("blob", "\tnew\n"));
+    let section = |path: &str, field: &str, hunk: &str| {
+        format!("{HEADER}diff --git a/{path} b/{path}\n{field}\n--- a/{path}\n+++ b/{path}\n{hunk}")
+    };
+    let patches = [
+        section("kept", "new file mode 100644", "@@ -0,0 +1 @@\n+old\n"),
+        section("kept", &format!("index {ids} 100644"), "@@ -1 +1 @@\n-old\n+        new\n"),
+        section("gone", "new file mode 100644", "@@ -0,0 +1 @@\n+old\n"),
+        section("gone", "deleted file mode 100644", "@@ -1 +0,0 @@\n-old\n"),
+    ];
+    let repo = beside_series(&place, &patches.each_ref().map(|patch| ("", patch.as_str())));
+    repo.ferry("am ../patches").ok();
+    assert_eq!(repo.read("kept"), b"        new\n");
+    assert!(!repo.has("gone"));
 }

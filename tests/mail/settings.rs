@@ -107,3 +107,15 @@ fn a_three_way_merge_heeds_the_merge_settings() {
     repo.ferry("-c merge.renormalize=true am -3 ../mail").ok();
     assert_eq!(repo.git("show HEAD:file").bytes(), text.replace("line 3", "three").as_bytes());
 }
+
+#[test]
+fn all_of_a_cover_letter_is_in_the_charset_that_it_declares() {
+    let place = Place::new();
+    let repo = small_series(&place).with("GIT_COMMITTER_NAME", "Zoë");
+    place.write("description", "Süß\n\nCafé\n");
+    let flags = "--encoding=ISO-8859-1 --cover-from-description=subject --description-file=../description";
+    let letter: Vec<u8> = repo.ferry(&format!("format-patch --stdout --cover-letter {flags} base")).bytes();
+    for expected in [&b"?ISO-8859-1?q?Zo=EB?="[..], b"S=FC=DF", b"Caf\xe9\n"] {
+        assert!(letter.windows(expected.len()).any(|part| part == expected), "{}", expected.escape_ascii());
+    }
+}

@@ -7,7 +7,7 @@ use git_ferry_core::mail::{mbox, trim_end};
 use git_ferry_core::object::{Kind, Objects};
 use git_ferry_core::person::Person;
 use git_ferry_core::revision::Selection;
-use git_ferry_core::text::plain_lines;
+use git_ferry_core::text::{Encoding, plain_lines};
 use git_ferry_core::{AtPath, Error, ObjectId, Result, excerpt};
 
 use super::heading::Heading;
@@ -28,7 +28,8 @@ impl Series<'_> {
 
     pub(super) fn cover(&self) -> Result<Mail> {
         let (history, options) = (self.history, self.options);
-        let (title, mut body) = self.description()?;
+        let (title, description) = self.description()?;
+        let mut body: Vec<u8> = self.in_charset(&description);
         if options.is_mboxrd {
             body = mbox::escape(&body);
         }
@@ -43,12 +44,15 @@ impl Series<'_> {
         for &id in &self.range.commits {
             is_8bit |= !history.store().read(id, Kind::Commit)?.is_ascii();
         }
+        let mut sender: Person =
+            options.sender.clone().map_or_else(|| Person::committer(history.repo().config()), Ok)?;
+        sender.name = self.in_charset(&sender.name).into();
         let mut text = self.heading(&Heading {
             commit: self.head(),
             position: None,
-            from: &options.sender.clone().map_or_else(|| Person::committer(history.repo().config()), Ok)?,
+            from: &sender,
             date: Some(Date::of_committer()?),
-            title: &title,
+            title: &self.in_charset(&title),
             charset: &options.charset,
             is_8bit,
         });
@@ -57,6 +61,12 @@ impl Series<'_> {
         text.extend(self.base_lines.bytes());
         self.write_signature(&mut text);
         Ok(Mail { file_name: self.file_name(None, b"cover-letter"), text, is_cover: true, warnings: Vec::new() })
+    }
+
+    /// The user's own text, in the charset that the letter declares. Text that is not UTF-8 is taken to be in it.
+    fn in_charset(&self, text: &[u8]) -> Vec<u8> {
+        let recoded = || Encoding::named(&self.options.charset)?.encode(text.to_str().ok()?);
+        recoded().unwrap_or_else(|| text.to_vec())
     }
 
     /// The title and the body.

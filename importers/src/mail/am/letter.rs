@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::foreign;
 use super::options::Options;
-use super::quilt::{self, Entry, PatchOptions};
+use super::quilt::{self, DiffEncoding, Entry, PatchOptions};
 use crate::mail::mailbox;
 use crate::mail::patch::omissions_in_description;
 
@@ -203,6 +203,7 @@ impl Loader<'_, '_> {
 
         if series_format == Format::QuiltSeries {
             quilt::complete_last_context_line(&mut text);
+            quilt::strip_description_of_cr(&mut text);
             for warning in omissions_in_description(&text[..patch_start(&text)]) {
                 self.console.warn(format_args!("{}: {warning}", printable_path(&file)));
             }
@@ -221,6 +222,14 @@ impl Loader<'_, '_> {
             letter.extras = entry.extras.clone();
             if series_format == Format::QuiltSeries {
                 letter.extras.trailers = quilt::dep3_trailers(&letter.text);
+                match quilt::diff_encoding(&letter.text) {
+                    DiffEncoding::None => {}
+                    DiffEncoding::OnlyDeclared => letter.text = quilt::with_literal_diff(&letter.text),
+                    DiffEncoding::Real => self.console.warn(format_args!(
+                        "{} is decoded as its Content-Transfer-Encoding says, which quilt would not do",
+                        printable_path(&file)
+                    )),
+                }
             }
         }
         Ok(letters)

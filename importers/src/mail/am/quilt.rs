@@ -7,18 +7,21 @@ use std::path::{Path, PathBuf};
 
 use bstr::{BString, ByteSlice};
 use git_ferry_core::date::Date;
-use git_ferry_core::mail::{Field, Headers, has_diff, split_addresses, words_of};
+use git_ferry_core::mail::transfer::to_quoted;
+use git_ferry_core::mail::{Field, Headers, has_diff, patch_start, split_addresses, words_of};
 use git_ferry_core::{Error, Result, excerpt, files, path_from_bytes};
 use serde::{Deserialize, Serialize};
 
 use super::letter::Extras;
 use crate::mail::patch::Span;
 
+const TRANSFER_ENCODING: &str = "Content-Transfer-Encoding";
+
 /// How many lines of context GNU patch may overlook at each end of a hunk.
 const USUAL_FUZZ: usize = 2;
 
 /// Options of GNU patch that do not change what a patch that fits makes of the files.
-const HARMLESS_OPTIONS: [&str; 15] = [
+const HARMLESS_OPTIONS: [&str; 14] = [
     "-s",
     "--silent",
     "--quiet",
@@ -32,7 +35,6 @@ const HARMLESS_OPTIONS: [&str; 15] = [
     "--unified",
     "-c",
     "--context",
-    "--binary",
     "--no-backup-if-mismatch",
 ];
 
@@ -56,12 +58,58 @@ pub struct PatchOptions {
     pub ignores_whitespace: bool,
     pub removes_empty_files: bool,
     pub directory: Option<String>,
+    #[serde(default)]
+    pub keeps_cr: bool,
 }
 
 impl Default for PatchOptions {
     fn default() -> Self {
-        Self { fuzz: USUAL_FUZZ, ignores_whitespace: false, removes_empty_files: false, directory: None }
+        Self {
+            fuzz: USUAL_FUZZ,
+            ignores_whitespace: false,
+            removes_empty_files: false,
+            directory: None,
+            keeps_cr: false,
+        }
     }
+}
+
+impl PatchOptions {
+    /// GNU patch drops the carriage returns of each file's section whose header has them, and of no other.
+    pub fn reading_of(&self, patch: &[u8]) -> Vec<u8> {
+        let lines: Vec<&[u8]> = patch.lines_with_terminator().collect();
+        let mut reading: Vec<u8> = Vec::with_capacity(patch.len());
+        let mut drops_cr: bool = false;
+        for (position, line) in lines.iter().enumerate() {
+            let next: &[u8] = lines.get(position + 1).copied().unwrap_or_default();
+            if line.starts_with(b"diff ") || names_new_file(line, next) {
+                drops_cr = !self.keeps_cr && line.ends_with(b"\r\n");
+            }
+            match line.strip_suffix(b"\r\n") {
+                Some(text) if drops_cr => reading.extend([text, b"\n"].concat()),
+                _ => reading.extend_from_slice(line),
+            }
+        }
+        reading
+    }
+}
+
+/// Whether `line` is the last of the header of a unified or a context diff.
+fn names_new_file(line: &[u8], next: &[u8]) -> bool {
+    line.starts_with(b"+++ ") && next.starts_with(b"@@ -") || line.starts_with(b"--- ") && next.starts_with(b"********")
+}
+
+/// A mail whose headers end in CRLF loses every CR. Above a diff that ends its own lines in LF, they say nothing of it.
+pub fn strip_description_of_cr(text: &mut Vec<u8>) {
+    let is_hunk_with_lf =
+        |line: &[u8]| (line.starts_with(b"@@ -") || line.starts_with(b"********")) && !line.ends_with(b"\r\n");
+    if !text.lines_with_terminator().any(is_hunk_with_lf) {
+        return;
+    }
+    let is_description = |line: &&[u8]| !line.starts_with(b"--- ") && !line.starts_with(b"+++ ");
+    let end: usize = text.lines_with_terminator().take_while(is_description).map(<[u8]>::len).sum();
+    let description: Vec<u8> = text[..end].replace("\r\n", "\n");
+    text.splice(..end, description);
 }
 
 /// A line of the series file.
@@ -90,6 +138,7 @@ impl Entry {
                 ("-R" | "--reverse", None) => extras.is_reversed = true,
                 ("-l" | "--ignore-whitespace", None) => options.ignores_whitespace = true,
                 ("-E" | "--remove-empty-files", None) => options.removes_empty_files = true,
+                ("--binary", None) => options.keeps_cr = true,
                 _ if HARMLESS_OPTIONS.contains(&word) => {}
                 _ => {
                     return Err(Error::invalid(format!("'{}' is not supported", excerpt(word.as_bytes())))
@@ -145,6 +194,53 @@ pub fn complete_last_context_line(text: &mut Vec<u8>) {
     if text.rsplit_once_str("\n").is_some_and(|(_, last_line)| last_line.starts_with(b" ")) {
         text.push(b'\n');
     }
+}
+
+/// What a patch's `Content-Transfer-Encoding` means for its diff.
+pub enum DiffEncoding {
+    None,
+    /// The header has outlived the encoding, as it does when a mail is saved decoded or its patch is refreshed.
+    OnlyDeclared,
+    Real,
+}
+
+pub fn diff_encoding(mail: &[u8]) -> DiffEncoding {
+    let (headers, body) = Headers::split(mail);
+    let is_real: bool = match &headers.keyword(TRANSFER_ENCODING)[..] {
+        b"quoted-printable" => is_quoted_printable(&body[patch_start(body)..]),
+        b"base64" => !has_diff(body),
+        _ => return DiffEncoding::None,
+    };
+    if is_real { DiffEncoding::Real } else { DiffEncoding::OnlyDeclared }
+}
+
+/// Whether every `=` starts an escape, and one of them is unlikely to be code such as `size=10`.
+fn is_quoted_printable(diff: &[u8]) -> bool {
+    let mut has_typical_escape: bool = false;
+    for at in diff.find_iter("=") {
+        match &diff[at + 1..] {
+            [b'\n', ..] | [b'\r', b'\n', ..] | [b'3', b'D', ..] | [b'0', b'9' | b'D', ..] => has_typical_escape = true,
+            [b'C'..=b'F', low, ..] if low.is_ascii_hexdigit() => has_typical_escape = true,
+            // An empty line of context, or the line above a signature.
+            [b'2', b'0', ..] => has_typical_escape |= diff[..at].ends_with(b"\n") || diff[..at].ends_with(b"\n--"),
+            [high, low, ..] if high.is_ascii_hexdigit() && low.is_ascii_hexdigit() => {}
+            _ => return false,
+        }
+    }
+    has_typical_escape && diff.is_ascii()
+}
+
+/// The mail, changed so that decoding it gives the diff as it now stands.
+pub fn with_literal_diff(mail: &[u8]) -> Vec<u8> {
+    let (headers, body) = Headers::split(mail);
+    let header: &[u8] = &mail[..mail.len() - body.len()];
+    if headers.keyword(TRANSFER_ENCODING) == b"base64" {
+        let Some(field) = headers.0.iter().find(|field| field.is(TRANSFER_ENCODING)) else { return mail.to_vec() };
+        return [&header.replacen(field.raw, "", 1)[..], body].concat();
+    }
+    // A refresh leaves the description as it was, which may still be encoded.
+    let (description, diff) = body.split_at(patch_start(body));
+    [header, description, &to_quoted(diff)].concat()
 }
 
 fn is_dep3_field(field: &Field<'_>) -> bool {

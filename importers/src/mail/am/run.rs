@@ -212,7 +212,12 @@ impl Run<'_, '_, '_> {
         start.tally.source = printable_path(
             self.branch.repo.work_tree().and_then(|top| patch_file.strip_prefix(top).ok()).unwrap_or(&patch_file),
         );
-        let texts = readings(&draft.info.patch, &draft.info.other_patches);
+        let mut texts = readings(&draft.info.patch, &draft.info.other_patches);
+        if let Some(quilt) = &letter.extras.quilt
+            && draft.info.patch.contains_str("\r\n")
+        {
+            texts.insert(0, quilt.reading_of(&draft.info.patch).into());
+        }
         let Attempt { text, plan, doubt, is_damaged } =
             attempt(texts, &self.branch, &options, &mut self.repairer, &start);
         let plan = plan?;

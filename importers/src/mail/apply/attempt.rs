@@ -84,7 +84,9 @@ pub fn attempt<'t>(
         |attempt: &Attempt<'_>| applies(attempt) && attempt.plan.as_ref().is_ok_and(|plan| !plan.is_in_doubt);
 
     let mut first = make(readings.remove(0));
-    if is_proven(&first) || !options.repairs || options.dialect == Dialect::Recount {
+    // quilt never reads the blob ids, and they go stale when a patch is edited.
+    let is_final: bool = if options.dialect == Dialect::Quilt { applies(&first) } else { is_proven(&first) };
+    if is_final || !options.repairs || options.dialect == Dialect::Recount {
         return first;
     }
     let mut others: Vec<Attempt<'t>> = readings.into_iter().map(make).collect();

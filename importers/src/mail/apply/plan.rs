@@ -77,6 +77,7 @@ impl<'a> Planner<'a> {
             for patch in commit {
                 planner.vet(patch)?;
                 let patch: &FilePatch<'_> = &planner.locate(patch);
+                let patch: &FilePatch<'_> = &planner.onto_empty_file(patch);
                 planner.check_whitespace(patch)?;
                 planner.say(Verbosity::Verbose, format!("Checking patch {}...", describe(patch)));
                 let outcome = planner.apply(patch);
@@ -133,6 +134,24 @@ impl<'a> Planner<'a> {
             path.clone_from(found);
         }
         Cow::Owned(located)
+    }
+
+    /// GNU patch creates a file where an empty one is, so such a patch becomes a change to that.
+    fn onto_empty_file<'p, 't>(&self, patch: &'p FilePatch<'t>) -> Cow<'p, FilePatch<'t>> {
+        if self.options.dialect != Dialect::Quilt || patch.old.path.is_some() {
+            return Cow::Borrowed(patch);
+        }
+        let present: Option<File> = match self.plan.changes.get(patch.path().as_bstr()) {
+            Some(planned) => planned.clone(),
+            None => self.files.read(patch.path(), None, false).unwrap_or(None),
+        };
+        let is_leaving: bool = self.leaving.contains(patch.path().as_bstr());
+        if is_leaving || !present.is_some_and(|file| file.mode.is_regular() && file.content.is_empty()) {
+            return Cow::Borrowed(patch);
+        }
+        let mut change: FilePatch<'t> = patch.clone();
+        change.old.path.clone_from(&patch.new.path);
+        Cow::Owned(change)
     }
 
     fn rules(&self, patch: &FilePatch<'_>) -> Result<super::whitespace::Rules> {

@@ -6,7 +6,7 @@ use git_ferry_core::quote::unquote;
 use git_ferry_core::{Error, Result, excerpt};
 
 use super::names::{is_dev_null, split_name, without_folders};
-use super::{FilePatch, Lines, Naming, Relation, svn};
+use super::{Dialect, FilePatch, Lines, Naming, Relation, svn};
 
 #[derive(Clone, Copy)]
 enum Field {
@@ -59,6 +59,8 @@ pub(super) fn parse<'a>(lines: &mut Lines<'a>, naming: &Naming) -> Result<Option
             Field::Name(side) if is_dev_null(value) || value.contains(&b'\t') && svn::says_nonexistent(value) => {
                 only = only.or(Some(1 - side)).filter(|&only| only != side).or(Some(2))
             }
+            // GNU patch goes by the mode line, even if the side that is absent has a name.
+            Field::Name(side) if lines.dialect == Dialect::Quilt && only == Some(1 - side) => {}
             Field::Name(side) => {
                 let path = naming.path(&split_name(value).0, naming.levels());
                 let expected = sides[side].path.as_ref().or(shared.as_ref().filter(|_| only.is_some()));

@@ -197,3 +197,12 @@ fn a_signature_file_is_found_from_the_top_of_the_work_tree() {
     repo.git("config format.signatureFile signature").ok();
     assert!(is_included(&repo.at("below")));
 }
+
+#[test]
+fn an_include_cannot_be_optional() {
+    let place = Place::new();
+    let repo = repository_with_a_patch(&place);
+    place.write("included", "[format]\nsignature = included\n");
+    append(&repo, ".git/config", "[include]\npath = :(optional)~/included\n");
+    assert!(!is_included(&repo));
+}

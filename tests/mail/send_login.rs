@@ -138,7 +138,8 @@ fn a_named_self_signed_certificate_is_trusted_for_its_host_and_time() {
         let server = Server::start_in(place.at(name), "--encryption=starttls");
         let trusting = |path: &str| server.send(&format!("--smtp-encryption=tls --smtp-ssl-cert-path=../{path} -1"));
         let stranger = if name == "listed" { "common" } else { "listed" };
-        source.ferry(&trusting(&format!("{stranger}/server.pem"))).fails(128, "certificate");
+        let refusal = if name == "expired" { "expired" } else { "certificate is self-signed" };
+        source.ferry(&trusting(&format!("{stranger}/server.pem"))).fails(128, refusal);
         let ran = source.ferry(&trusting(&format!("{name}/server.pem")));
         match complaint {
             Some(complaint) => ran.fails(128, complaint),

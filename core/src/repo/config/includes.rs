@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use bstr::{BString, ByteSlice};
 use gix_glob::wildmatch::Mode;
 
-use super::paths::expand_home;
+use super::paths::{OPTIONAL, expand_home};
 use super::syntax::{self, Entry};
 use crate::error::{AtPath, Error, Result, printable, printable_path};
 use crate::files;
+use crate::platform::path_from_bytes;
 
 /// As in Git. It is what ends a circle of includes.
 const DEEPEST_INCLUDE: usize = 10;
@@ -140,8 +141,9 @@ fn included_file(directive: &Entry, source: &Source) -> Result<PathBuf> {
         let place: String = source.file.as_deref().map_or("the command line".into(), printable_path);
         return Err(Error::invalid("an include names no file").at(place).with_hint("write path = FILE"));
     };
-    // An absent file is passed over in any case.
-    let path: PathBuf = expand_home(value.strip_prefix(super::paths::OPTIONAL).unwrap_or(value));
+    // Git takes `:(optional)` for a part of the name here.
+    let path: PathBuf =
+        if value.starts_with(OPTIONAL) { path_from_bytes(value).to_owned() } else { expand_home(value) };
     if path.is_absolute() {
         return Ok(path);
     }

@@ -137,6 +137,8 @@ impl fmt::Display for Broken {
             out.write_str("the server closed the connection")
         } else if self.cause.kind() == io::ErrorKind::TimedOut {
             write!(out, "the server did not answer within {} s (ferry.smtpTimeout)", self.timeout.as_secs())
+        } else if tls::is_untrusted(&self.cause) {
+            out.write_str("the server's certificate is self-signed, or signed by an authority that is not trusted")
         } else {
             out.write_str(&printable(self.cause.to_string()))
         }

@@ -49,6 +49,16 @@ pub fn client(settings: &Settings<'_>, host: &str) -> Result<ClientConnection> {
     ClientConnection::new(Arc::new(config), name).map_err(Error::refused)
 }
 
+/// Whether the server's certificate leads to none that is trusted. rustls has no words for that.
+pub fn is_untrusted(failure: &io::Error) -> bool {
+    match failure.get_ref().and_then(|cause| cause.downcast_ref::<rustls::Error>()) {
+        Some(rustls::Error::InvalidCertificate(fault)) => {
+            matches!(fault, CertificateError::UnknownIssuer) || is_marked_as_authority(fault)
+        }
+        _ => false,
+    }
+}
+
 /// What the user can do about a failure of TLS.
 pub fn hint_for(failure: &io::Error) -> Option<&'static str> {
     use AlertDescription::{BadCertificate, CertificateExpired, CertificateRequired, HandshakeFailure, UnknownCA};

@@ -206,11 +206,11 @@ fn a_git_header_that_was_edited_counts_as_it_does_for_quilt() {
     let patches = [
         section("kept", "new file mode 100644", "@@ -0,0 +1 @@\n+old\n"),
         section("kept", &format!("index {ids} 100644"), "@@ -1 +1 @@\n-old\n+        new\n"),
-        section("gone", "new file mode 100644", "@@ -0,0 +1 @@\n+old\n"),
-        section("gone", "deleted file mode 100644", "@@ -1 +0,0 @@\n-old\n"),
+        section("emptied", "new file mode 100644", "@@ -0,0 +1 @@\n+old\n"),
+        section("emptied", "deleted file mode 100644", "@@ -1 +0,0 @@\n-old\n"),
     ];
     let repo = beside_series(&place, &patches.each_ref().map(|patch| ("", patch.as_str())));
     repo.ferry("am ../patches").ok();
     assert_eq!(repo.read("kept"), b"        new\n");
-    assert!(!repo.has("gone"));
+    assert_eq!(repo.read("emptied"), b"");
 }

@@ -59,8 +59,12 @@ pub(super) fn parse<'a>(lines: &mut Lines<'a>, naming: &Naming) -> Result<Option
             Field::Name(side) if is_dev_null(value) || value.contains(&b'\t') && svn::says_nonexistent(value) => {
                 only = only.or(Some(1 - side)).filter(|&only| only != side).or(Some(2))
             }
-            // GNU patch goes by the mode line, even if the side that is absent has a name.
-            Field::Name(side) if lines.dialect == Dialect::Quilt && only == Some(1 - side) => {}
+            // Where the side that is absent has a name, GNU patch still creates a file, but only empties one.
+            Field::Name(0) if lines.dialect == Dialect::Quilt && only == Some(1) => {}
+            Field::Name(1) if lines.dialect == Dialect::Quilt && only == Some(0) && !value.contains(&b'\t') => {
+                only = None;
+                sides[1].path = sides[0].path.clone();
+            }
             Field::Name(side) => {
                 let path = naming.path(&split_name(value).0, naming.levels());
                 let expected = sides[side].path.as_ref().or(shared.as_ref().filter(|_| only.is_some()));

@@ -66,3 +66,19 @@ fn a_bundle_that_is_cut_short_is_saved_as_far_as_it_goes() {
     assert_eq!(place.at("out.git").refs(), place.at("old").refs());
     place.ferry_with("convert - none.git --skip-damaged", &sound[..400]).fails(1, "no ref has a whole history");
 }
+
+#[test]
+fn a_bundle_of_fewer_refs_deletes_the_others_only_if_that_is_accepted() {
+    for options in ["", "--to-subdirectory-filter moved"] {
+        let place = with_bundle();
+        place.at("old").git("bundle create -q ../branches.bundle side main").ok();
+        place.ferry(&format!("convert in.bundle out.git {options}")).ok();
+        let refs = place.at("out.git").refs();
+
+        let command = format!("convert branches.bundle out.git {options}");
+        place.ferry(&command).fails(1, "refs/tags/v1 would be deleted").fails(1, "--accept moved-ref");
+        assert_eq!(place.at("out.git").refs(), refs);
+        place.ferry(&format!("{command} --accept moved-ref")).ok();
+        assert_eq!(place.at("out.git").git("tag").text(), "");
+    }
+}

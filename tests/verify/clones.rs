@@ -75,3 +75,30 @@ fn a_shallow_file_or_a_graft_in_the_destination_is_a_difference() {
         place.ferry("verify sample.dump out.git").fails(1, difference);
     }
 }
+
+#[test]
+fn the_name_of_the_remote_and_the_servers_default_branch_do_not_matter() {
+    let place = converted_and_pushed("");
+    place.at("server.git").git("symbolic-ref HEAD refs/heads/absent").ok();
+    place.git("clone -q -o upstream server.git work").ok();
+    for clone in ["server.git", "work"] {
+        let said = place.ferry(&format!("verify sample.dump {clone} --map out.git")).text();
+        assert!(said.contains("set the server's default branch"), "{said}");
+    }
+}
+
+#[test]
+fn a_local_branch_does_not_stand_in_for_the_servers() {
+    let place = converted_and_pushed("");
+    place.git("clone -q server.git work").ok();
+    place.at("server.git").git("update-ref -d refs/heads/main").ok();
+    place.at("work").git("fetch -q --prune").ok();
+    place.ferry("verify sample.dump work --map out.git").fails(1, "refs/remotes/origin/main is missing");
+}
+
+#[test]
+fn a_saved_map_without_its_plan_asks_for_that() {
+    let place = converted_and_pushed("--to-subdirectory-filter moved");
+    place.write("map.txt", place.at("out.git").ferry("map").stdout);
+    place.ferry("verify sample.dump server.git --map map.txt").fails(1, "with --plan");
+}

@@ -134,3 +134,98 @@ fn injected_bugs_are_caught() {
     buggy.ferry("convert source.git dropped.git").ok();
     buggy.ferry("verify source.git dropped.git").fails(1, "is missing");
 }
+
+#[test]
+fn a_bare_result_follows_a_renamed_main_branch() {
+    let place = Place::new();
+    let source = source(&place);
+    place.ferry("convert source.git out.git").ok();
+    source.git("branch -m main trunk").ok();
+    place.ferry("verify source.git out.git").fails(1, "the source's refs have changed since the last run");
+    place.ferry("convert source.git out.git").ok();
+    assert_eq!(place.at("out.git").git("symbolic-ref HEAD").text(), "refs/heads/trunk");
+    place.ferry("verify source.git out.git").ok();
+}
+
+#[test]
+fn a_detached_head_follows_the_source_until_the_user_moves_it() {
+    let place = Place::new();
+    let source = source(&place);
+    source.git("update-ref --no-deref HEAD main").ok();
+    place.ferry("convert source.git out").ok();
+    let result = place.at("out");
+
+    source.git("update-ref --no-deref HEAD topic").ok();
+    source.git("update-ref -d refs/heads/topic").ok();
+    place.ferry("convert source.git out").ok();
+    assert_eq!(result.id("HEAD"), source.id("HEAD"));
+    assert_eq!(result.read("other"), b"topic");
+    assert!(place.ferry("verify source.git out").text().contains("refs: the detached HEAD"));
+
+    result.git("checkout -q --detach main^").ok();
+    place.ferry("convert source.git out").ok();
+    assert_eq!(result.id("HEAD"), source.id("main^"));
+}
+
+#[test]
+fn content_in_lfs_is_pushed_by_the_next_command_and_named_where_unchecked() {
+    let place = Place::new();
+    source(&place);
+    place.ferry("convert source.git lfs.git --lfs file").ok();
+    assert!(place.ferry("verify source.git lfs.git").text().contains("Next: git -C lfs.git lfs push --all URL && "));
+
+    place.ferry("convert lfs.git copy.git").ok();
+    place.git("clone -q --mirror copy.git clone.git").ok();
+    let said = place.ferry("verify lfs.git clone.git --map copy.git").text();
+    assert!(said.contains("the clone's own content in Git LFS"), "{said}");
+
+    place.ferry("convert clone.git pointers.git").ok();
+    let said = place.ferry("verify clone.git pointers.git").text();
+    assert!(said.contains("content in Git LFS that the source lacks"), "{said}");
+
+    for file in ["lfs.bundle", "lfs.fi"] {
+        place.ferry(&format!("convert lfs.git {file}")).ok();
+        let report = place.ferry(&format!("convert {file} {file}.git --json")).json();
+        assert!(places(&report, "lfs-object-absent").contains("only pointers"));
+    }
+}
+
+#[test]
+fn a_shallow_source_is_exported_with_a_warning_or_not_at_all() {
+    let place = Place::new();
+    let source = source(&place);
+    source.write("shallow", source.id("main^") + "\n");
+    for exact in ["out.bundle", "out.fi"] {
+        place.ferry(&format!("convert source.git {exact}")).fails(1, "git fetch --unshallow");
+        assert!(!place.path.join(exact).exists());
+    }
+    assert!(place.ferry("convert source.git out.dump").text().contains("the export lacks its older history"));
+}
+
+#[test]
+fn a_stored_plan_that_is_cut_short_or_lost_gets_a_way_out() {
+    let place = Place::new();
+    source(&place);
+    let options = "--to-subdirectory-filter moved --ref-rename topic:feature";
+    place.ferry(&format!("convert source.git out.git {options}")).ok();
+    place.write("out.git/ferry/plan.toml", "version = 1\n");
+    place.ferry("verify source.git out.git").fails(1, "plan.toml, and run `git-ferry convert`");
+    place.ferry(&format!("convert source.git out.git {options}")).fails(1, "plan.toml, and run `git-ferry convert`");
+
+    std::fs::remove_file(place.path.join("out.git/ferry/plan.toml")).unwrap();
+    place.ferry("convert source.git out.git --to-subdirectory-filter moved").fails(1, "feature would be deleted");
+    let report = place.ferry(&format!("convert source.git out.git {options} --json")).json();
+    assert!(places(&report, "rebuilt-state").ends_with("plan.toml"));
+    place.ferry("verify source.git out.git").ok();
+}
+
+#[test]
+fn blanks_around_a_secret_are_warned_of() {
+    let place = Place::new();
+    place.imported("--bare source.git", commit("main", &inline("file", "one two three one two")));
+    place.write("secrets.txt", "one \ntwo ==> 2\nliteral:three \n");
+    let report = place.ferry("convert source.git out.git --replace-text secrets.txt --json").json();
+    let doubts = places(&report, "doubtful-rule");
+    assert_eq!(doubts.lines().count(), 2);
+    assert!(doubts.contains("line 1: the blanks") && doubts.contains("line 2: the blanks"), "{doubts}");
+}

@@ -101,3 +101,18 @@ fn lost_objects_of_the_saved_state_get_a_way_out_that_works() {
     place.ferry("convert 2.dump out.git --project app").ok();
     assert_eq!(place.at("out.git").git("show main:copy").text(), "lib");
 }
+
+#[test]
+fn a_broken_unshaped_copy_gets_a_way_out_that_works() {
+    let place = with_sample();
+    let command = "convert sample.dump out.git --to-subdirectory-filter moved";
+    place.ferry(command).ok();
+    let refs = place.at("out.git").refs();
+    for file in ["HEAD", "config", "packed-refs"] {
+        place.write(&format!("out.git/ferry/unshaped/{file}"), "[damaged");
+        place.ferry(command).fails(1, "unshaped, and convert the whole source again");
+        std::fs::remove_dir_all(place.path.join("out.git/ferry/unshaped")).unwrap();
+        place.ferry(command).ok();
+        assert_eq!(place.at("out.git").refs(), refs);
+    }
+}

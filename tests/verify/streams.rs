@@ -164,3 +164,51 @@ fn a_damaged_stream_deletes_no_ref() {
         .ferry_with("convert - out.git --skip-damaged", format!("{start}reset refs/ta"))
         .fails(1, "lacks refs/tags/v1");
 }
+
+#[test]
+fn a_stream_that_may_be_cut_between_commands_moves_no_ref_back() {
+    let start = commit("main", &inline("a", "1")) + "reset refs/heads/stable\nfrom refs/heads/main\n";
+    let start = start + &commit("main", &inline("a", "2"));
+    let moved = "reset refs/heads/stable\nfrom refs/heads/main\n";
+    let tag = "reset refs/tags/v1\nfrom refs/heads/main\n";
+    let other = "reset refs/changes/1\nfrom refs/heads/main\n";
+    for options in ["", "--to-subdirectory-filter moved --accept moved-ref"] {
+        for (end, refusal) in [(moved, "force-updated"), (tag, "deleted"), (other, "deleted")] {
+            let place = Place::new();
+            let command = format!("convert - out.git {options}");
+            place.ferry_with(&command, start.clone() + end).ok();
+            let refs = place.at("out.git").refs();
+            place.ferry_with(&command, &start).fails(1, refusal).fails(1, "may be cut off");
+            assert_eq!(place.at("out.git").refs(), refs);
+        }
+    }
+
+    // A whole stream says where its refs are, but not that the others are gone.
+    let place = Place::new();
+    place.ferry_with("convert - out.git", format!("{start}{moved}{tag}done\n")).ok();
+    place.ferry_with("convert - out.git", format!("{start}done\n")).fails(1, "refs/tags/v1 would be deleted");
+    place.ferry_with("convert - out.git", format!("{start}{tag}done\n")).ok();
+    assert_eq!(place.at("out.git").id("stable"), place.at("out.git").id("main^"));
+}
+
+#[test]
+fn a_bad_first_record_can_be_skipped_but_not_a_bad_feature() {
+    let sound = commit("main", &inline("a", "1"));
+    let bad = "commit refs/heads/bad\ncommitter nobody\n\n";
+    assert_eq!(refs_past_damage(format!("{bad}{sound}")), refs_of(&sound));
+
+    let ran = Place::new().ferry_with("convert - out.git", format!("feature unheard-of\n{sound}"));
+    assert!(!ran.fails(1, "unheard-of").stderr.contains("--skip-damaged"));
+}
+
+#[test]
+fn a_replace_ref_that_names_its_own_object_is_left_out() {
+    let sound = commit("main", &inline("a", "1"));
+    let place = Place::new();
+    let name = format!("refs/replace/{}", place.imported("sound", &sound).id("main"));
+    place.write("in.fi", format!("{sound}reset {name}\nfrom refs/heads/main\n"));
+    let report = place.ferry("convert in.fi out.git --json").json();
+    assert_eq!(places(&report, "stream-self-replacement"), name);
+    assert_eq!(place.at("out.git").refs(), place.at("sound").refs());
+    place.ferry("verify in.fi out.git").ok();
+}

@@ -1,7 +1,8 @@
 //! What a later run may do to the result of an earlier one.
 //!
 //! It never replaces a converted commit. It deletes or rewinds a ref only if the source has done so, which it cannot
-//! tell once it has skipped damage, lost its saved state, or been given fewer settings than before.
+//! tell once it has skipped damage, lost its saved state, or been given fewer settings than before. Nor can it tell
+//! from a file that holds only some of a repository's refs.
 
 use bstr::ByteSlice;
 use foldhash::HashMap;
@@ -10,7 +11,7 @@ use super::damage::has_skipped_damage;
 use super::job::Job;
 use super::state::State;
 use super::verify::what_differs;
-use super::{CONTROL_SETTINGS, Class, GIT, HistoryWriter, RevisionMap, Setting, Topic, ref_names};
+use super::{CONTROL_SETTINGS, Class, GIT, HistoryWriter, RevisionMap, Setting, Topic, ref_names, strict};
 use crate::error::{Error, Result, printable, printable_path};
 use crate::id::ObjectId;
 use crate::object::{Kind, Objects};
@@ -20,6 +21,32 @@ use crate::revision::History;
 pub(super) const MOVED: Topic =
     Topic::new("moved-ref", Class::Warning, "branches and tags that were deleted or force-updated");
 
+/// How much the refs that were read say about the repository that they come from.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum RefListing {
+    /// A ref that is absent has been deleted.
+    #[default]
+    Complete,
+    /// Each ref is right, but whoever made the file may have left some out.
+    Chosen,
+    /// The file may have lost its end, and with it a ref or the last move of one.
+    PerhapsCut,
+}
+
+impl HistoryWriter<'_> {
+    /// Says that the source is a file with the refs that its maker chose, so that an absent one may still exist.
+    #[doc(hidden)]
+    pub fn note_refs_are_chosen(&mut self) {
+        self.ref_listing = RefListing::Chosen;
+    }
+
+    /// Says that nothing proves that the source was read to its end.
+    #[doc(hidden)]
+    pub fn note_source_may_be_cut(&mut self) {
+        self.ref_listing = RefListing::PerhapsCut;
+    }
+}
+
 /// How this run differs from the earlier ones, apart from what the source has gained.
 #[derive(Default)]
 pub(super) struct Circumstances {
@@ -27,6 +54,8 @@ pub(super) struct Circumstances {
     doubt: Option<Doubt>,
     /// The source is Git and is read as before, so a commit that is gone was dropped by the source itself.
     follows_dropped_commits: bool,
+    /// The source has Git's own refs, so notes and the like are its own too, and not made by the conversion.
+    keeps_ids: bool,
 }
 
 pub(super) struct Doubt {
@@ -80,6 +109,7 @@ impl Circumstances {
             let cause = format!("ferry/{file} is damaged");
             circumstances.doubt = Some(Doubt { cause, remedy: "restore ferry/ from a backup".into() });
         }
+        circumstances.keeps_ids = job.is_some_and(|job| job.importer.keeps_ids());
         Ok(circumstances)
     }
 
@@ -121,7 +151,9 @@ impl Circumstances {
         for Update { name, new, expected } in updates {
             let is_tag = name.starts_with_str("refs/tags/");
             let Expected::Value(Some(old)) = *expected else { continue };
-            if !is_tag && !name.starts_with_str("refs/heads/") {
+            let is_branch_or_tag = is_tag || name.starts_with_str("refs/heads/");
+            let is_deletion_by_source = new.is_none() && self.keeps_ids;
+            if !is_branch_or_tag && !is_deletion_by_source {
                 continue;
             }
             let doubt = self.doubt.as_ref().or(history.unplaced_branches.get(name));
@@ -133,16 +165,34 @@ impl Circumstances {
                 }
                 Some(_) => continue,
             };
-            if let Some(Doubt { cause, remedy }) = doubt {
+            let of_listing = doubt_of_listing(history, new.is_none());
+            if let Some(Doubt { cause, remedy }) = doubt.or(of_listing.as_ref()) {
                 let error = Error::refused(format!("{name} would be {verb}, but {cause}"));
                 // Under reshaping, this may be the copy in ferry/unshaped.
                 let command = format!("git -C {} update-ref -d {name}", printable_path(history.repo.git_dir()));
                 let other_way = format!("if that is meant, run `{command}` and then this command");
                 return Err(error.with_hint(format!("{remedy}; {other_way}")));
             }
-            history.report.note(MOVED, place);
+            if is_branch_or_tag {
+                history.report.note(MOVED, place);
+            }
         }
         Ok(())
+    }
+}
+
+/// Why a stream or a bundle does not prove that its repository has deleted or moved a ref.
+fn doubt_of_listing(history: &HistoryWriter<'_>, is_deletion: bool) -> Option<Doubt> {
+    match history.ref_listing {
+        RefListing::PerhapsCut => Some(Doubt {
+            cause: "the stream does not end with `done`, and may be cut off".into(),
+            remedy: "export it again with `--all --use-done-feature`".into(),
+        }),
+        RefListing::Chosen if is_deletion && !strict::accepts(history.plan, MOVED.code) => Some(Doubt {
+            cause: "the source is a file, which may have been made of only some refs".into(),
+            remedy: "make it again with `--all`, or give --accept moved-ref to delete all that it lacks".into(),
+        }),
+        RefListing::Chosen | RefListing::Complete => None,
     }
 }
 

@@ -152,8 +152,12 @@ impl Site {
             let error =
                 Error::refused(format!("the plan has changed: '{key}' is not as it was when this conversion began"));
             let earlier = printable_path(&state::folder(&repo).join("plan.toml"));
-            return Err(error.with_hint(format!("go on with --plan {earlier}, or convert into a new destination")))
-                .at_path(path);
+            let hint = if state.has_altered_plan() {
+                format!("the stored plan is damaged or edited: {}", state.how_to_rebuild_plan())
+            } else {
+                format!("go on with --plan {earlier}, or convert into a new destination")
+            };
+            return Err(error.with_hint(hint)).at_path(path);
         }
         if repo.hash() != hash {
             return Err(occupied().at(format!("its hash is {}", repo.hash().name()))).at_path(path);

@@ -12,7 +12,7 @@ use foldhash::HashSet;
 
 use super::audit::Auditor;
 use super::authors::Authors;
-use super::catch_up::Doubt;
+use super::catch_up::{Doubt, RefListing};
 use super::finish::WantedRef;
 use super::first_release::FirstRelease;
 use super::people::People;
@@ -39,6 +39,9 @@ pub struct HistoryWriter<'a> {
     pub(super) people: People,
     pub(super) map: RevisionMap,
     pub(super) refs: BTreeMap<BString, Target>,
+    pub(super) ref_listing: RefListing,
+    /// The source has pointers to content in Git LFS.
+    pub(super) has_lfs_pointers: bool,
     /// The commits at which a Git source is shallow. `None` for any other source.
     pub(super) shallow: Option<Vec<ObjectId>>,
     pub(super) auditor: Option<Auditor<'a>>,
@@ -85,6 +88,8 @@ impl<'a> HistoryWriter<'a> {
             people: People::new(Authors::clone(&job.authors), plan.text(EMAIL_DOMAIN).unwrap_or("localhost")),
             map: RevisionMap::default(),
             refs: BTreeMap::new(),
+            ref_listing: RefListing::default(),
+            has_lfs_pointers: false,
             shallow: None,
             auditor: None,
             has_asked_for_auditor: false,

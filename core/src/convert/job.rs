@@ -6,7 +6,10 @@ use super::authors::Authors;
 use super::clone::Git;
 use super::plan::{AUTHORS, COMMON_SETTINGS, CONTROL_SETTINGS, ENCODING};
 use super::reshape::{self, RESHAPING_SETTINGS, Rules};
-use super::{Auditor, Conversion, HistoryWriter, Importer, Plan, Registry, Report, Setting, Source, unknown_format};
+use super::{
+    Auditor, Conversion, GIT, HistoryWriter, Importer, Plan, Registry, Report, Setting, Source, lfs_store,
+    unknown_format,
+};
 use crate::error::{Error, Result};
 use crate::id::HashKind;
 use crate::progress::Progress;
@@ -99,8 +102,12 @@ impl<'a> Job<'a> {
     pub fn import_as_it_is(&self, source: Source, history: &mut HistoryWriter<'_>) -> Result<()> {
         let name = source.name();
         let ignored = source.ignored.clone();
+        let is_reshaped = self.reshapes(&source)?;
         self.importer.import(source, history).map_err(|error| error.at(&name))?;
         history.note_ignored_bytes(&name, &ignored);
+        if self.importer.keeps_ids() && self.importer.name() != GIT && !is_reshaped {
+            lfs_store::report_content_left_behind(history)?;
+        }
         history.finish(!self.importer.keeps_ids())
     }
 }

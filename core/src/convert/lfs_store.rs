@@ -18,7 +18,7 @@ use crate::revision::History;
 use crate::store::Store;
 use crate::{files, lfs};
 
-const ABSENT: Topic = Topic::new(
+pub(super) const ABSENT: Topic = Topic::new(
     "lfs-object-absent",
     Class::Loss,
     "content in Git LFS that the source lacks or has damaged; `git lfs fetch --all` there gets it",
@@ -135,6 +135,25 @@ impl LfsStore {
         }
         Ok(wanted)
     }
+}
+
+/// A stream or a bundle has only the pointers. To keep this cheap, only the root of each branch is looked at.
+pub(super) fn report_content_left_behind(history: &mut HistoryWriter<'_>) -> Result<()> {
+    let mut uses_lfs = false;
+    let branches = history.refs.iter().filter(|(name, _)| name.starts_with(b"refs/heads/"));
+    for tip in branches.filter_map(|(_, target)| target.object()) {
+        let objects = history.objects();
+        let Ok((tree, _)) = objects.peel(tip, Some(Kind::Tree)) else { continue };
+        let attributes = objects.entry_at(tree, b".gitattributes")?.filter(|entry| entry.mode.kind() == Kind::Blob);
+        if let Some(attributes) = attributes {
+            uses_lfs |= lfs::mentions_lfs(&objects.read(attributes.id, Kind::Blob)?);
+        }
+    }
+    if uses_lfs {
+        let advice = "all of it, since this format has only pointers; copy lfs/objects from the original repository";
+        history.report.note(ABSENT, advice);
+    }
+    Ok(())
 }
 
 /// No file format holds the store.

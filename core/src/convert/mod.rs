@@ -273,7 +273,7 @@ impl Conversion {
         let role = if self.map.is_some() { Role::Clone } else { Role::Destination };
         let mut verdict = verify::verify(&job, source, &Subject { repo: &repo, role, map, state })?;
         if verdict.difference_count == 0 && role == Role::Destination {
-            verdict.next_command = Some(next_command::after_verify(destination));
+            verdict.next_command = Some(next_command::after_verify(destination, &repo));
         }
         Ok(verdict)
     }
@@ -284,13 +284,20 @@ impl Conversion {
             Some(file) if !file.is_dir() => return Ok((RevisionMap::at(file)?, None)),
             Some(converted) => {
                 let options = OpenOptions { git_dir: None, ..self.open.clone() };
-                State::open(&Repository::open(converted, &options)?)?
+                let not_converted = || {
+                    let error = Error::missing("`git-ferry convert` has not made this repository");
+                    error.with_hint("--map names the converted repository, or a file with the output of `map`")
+                };
+                let state = State::open(&Repository::open(converted, &options)?)?;
+                Some(state.ok_or_else(not_converted).at_path(converted)?)
             }
             None => State::open(repo)?,
         };
         match state.as_ref().map(State::map_as_it_is).transpose()?.flatten() {
             Some(map) => Ok((map, state)),
-            None if state.is_some() => Err(RevisionMap::absent().with_further_hint(state::REBUILD_HINT)),
+            None if state.is_some() || state::folder(repo).is_dir() => {
+                Err(RevisionMap::absent().with_further_hint(state::REBUILD_HINT))
+            }
             None => {
                 Err(RevisionMap::absent().with_further_hint("for a clone, name the converted repository with --map"))
             }

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::{Conversion, Exporter, Setting, Shape, is_pipe};
 use crate::error::{printable, printable_path};
+use crate::repo::Repository;
 
 /// As a POSIX shell needs it. `word` is already safe to print.
 fn quoted(word: &str) -> String {
@@ -66,6 +67,10 @@ pub(super) fn after_export(exporter: &dyn Exporter, destination: &Path) -> Optio
 }
 
 /// Branches and tags go without force and without pruning, so nobody else's work on the server is touched.
-pub(super) fn after_verify(destination: &Path) -> String {
-    format!("git -C {} push URL 'refs/heads/*:refs/heads/*' 'refs/tags/*:refs/tags/*'", quoted_path(destination))
+///
+/// A converted repository has no hook that would send its content in Git LFS along.
+pub(super) fn after_verify(destination: &Path, repo: &Repository) -> String {
+    let git = format!("git -C {}", quoted_path(destination));
+    let push = format!("{git} push URL 'refs/heads/*:refs/heads/*' 'refs/tags/*:refs/tags/*'");
+    if repo.common_dir().join("lfs/objects").is_dir() { format!("{git} lfs push --all URL && {push}") } else { push }
 }

@@ -73,10 +73,10 @@ pub(super) fn publish(history: &mut HistoryWriter<'_>, state: &State, job: Optio
 
     history.saved_source.iter().try_for_each(|source| state.save_source(source))?;
     history.saved_choices.iter().try_for_each(|choices| state.save_choices(choices))?;
-    if let Some(job) = job {
-        state.save_plan(&job.plan, &job.authors, &job.known)?;
-    }
     let mut next = state.clone();
+    if let Some(job) = job {
+        next.save_plan(&job.plan, &job.authors, &job.known)?;
+    }
     let mut refs_before = std::mem::replace(&mut next.record.refs, record_of(&history.refs));
     refs_before.extend(state.record.moving.iter().flat_map(|moving| moving.refs_before.clone()));
     next.record.moving = Some(Moving { refs_before, tree_before });
@@ -126,7 +126,7 @@ fn with_refs_recovered(state: &State, history: &HistoryWriter<'_>, earlier: &Rev
     Ok(state)
 }
 
-fn record_of(refs: &BTreeMap<BString, Target>) -> RefRecord {
+pub(super) fn record_of(refs: &BTreeMap<BString, Target>) -> RefRecord {
     refs.iter().map(|(name, target)| (printable(name), target.to_string())).collect()
 }
 
@@ -136,17 +136,14 @@ fn updates(repo: &Repository, wanted: &BTreeMap<BString, Target>, state: &State)
     for name in wanted.keys().filter(|name| !name.starts_with(b"refs/") && *name != "HEAD") {
         current.extend(repo.refs().read(name)?.map(|target| (name.clone(), target)));
     }
+    let moves_head = !state.record.is_complete || head_must_follow(repo, wanted, state)?;
     let mut updates = Vec::new();
     for name in wanted.keys().chain(current.keys().filter(|name| !wanted.contains_key(*name))) {
         let (new, old, key) = (wanted.get(name), current.get(name), printable(name));
         let (recorded, before) =
             (state.record.refs.get(&key), state.record.moving.as_ref().and_then(|moving| moving.refs_before.get(&key)));
         let is_ours = old.is_none_or(|old| [recorded, before].contains(&Some(&old.to_string())));
-        // From the first completed run on, HEAD is the user's.
-        if new == old
-            || name == "HEAD" && state.record.is_complete
-            || !is_ours && new.map(Target::to_string).as_ref() == recorded
-        {
+        if new == old || name == "HEAD" && !moves_head || !is_ours && new.map(Target::to_string).as_ref() == recorded {
             continue;
         }
         if !is_ours {
@@ -158,7 +155,8 @@ fn updates(repo: &Repository, wanted: &BTreeMap<BString, Target>, state: &State)
             );
         }
         let head = Target::Symbolic(name.clone());
-        if new.is_none() && wanted.get(b"HEAD".as_bstr()) != Some(&head) && repo.refs().read(b"HEAD")? == Some(head) {
+        let stays_head = !moves_head && wanted.get(b"HEAD".as_bstr()) != Some(&head);
+        if new.is_none() && stays_head && repo.refs().read(b"HEAD")? == Some(head) {
             return Err(Error::refused(format!("the source has deleted {key}, but it is checked out here"))
                 .with_hint("switch to another branch, then run the command again"));
         }
@@ -167,6 +165,24 @@ fn updates(repo: &Repository, wanted: &BTreeMap<BString, Target>, state: &State)
         updates.push(Update { name: name.clone(), new: new.cloned(), expected });
     }
     Ok(updates)
+}
+
+/// From the first completed run on, `HEAD` is the user's. It follows the source only where staying would do harm.
+fn head_must_follow(repo: &Repository, wanted: &BTreeMap<BString, Target>, state: &State) -> Result<bool> {
+    let before = state.record.moving.as_ref().map(|moving| &moving.refs_before);
+    let mut records = [Some(&state.record.refs), before].into_iter().flatten();
+    let head = repo.refs().read(b"HEAD")?;
+    Ok(match &head {
+        _ if head.as_ref() == wanted.get(b"HEAD".as_bstr()) => false,
+        // Nothing else may reach what the source has committed on a detached HEAD.
+        Some(Target::Object(commit)) => records.any(|refs| refs.get("HEAD") == Some(&commit.to_string())),
+        // The source has deleted or renamed its main branch, and no work tree depends on it.
+        Some(Target::Symbolic(branch)) => {
+            let was_converted = records.any(|refs| refs.contains_key(&printable(branch)));
+            repo.work_tree().is_none() && was_converted && !wanted.contains_key(branch)
+        }
+        None => false,
+    })
 }
 
 /// The tree of `HEAD` once `updates` are made.

@@ -21,6 +21,7 @@ use crate::store::Store;
 
 const RECORD_FILE: &str = "state.json";
 const MAP_FILE: &str = "map";
+const PLAN_FILE: &str = "plan.toml";
 const SOURCE_FILE: &str = "source.zst";
 const CHOICES_FILE: &str = "choices.zst";
 
@@ -57,6 +58,9 @@ pub(super) struct Record {
     /// The SHA-1 of the map as the last completed run wrote it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     map_checksum: Option<ObjectId>,
+    /// The SHA-1 of the plan as the last run wrote it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    plan_checksum: Option<ObjectId>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -192,27 +196,41 @@ impl State {
     }
 
     pub fn plan(&self, known: &[Setting]) -> Result<Option<Plan>> {
-        let path = self.folder.join("plan.toml");
+        let path = self.path(PLAN_FILE);
         if !path.exists() {
+            if self.record.is_complete {
+                self.note_damaged(PLAN_FILE);
+            }
             return Ok(None);
         }
-        Plan::read(&path, known).map(Some).map_err(|error| {
-            let path = printable_path(&path);
-            error.with_further_hint(&format!(
-                "remove {path}, and run `git-ferry convert` with the settings of the first run"
-            ))
-        })
+        Plan::read(&path, known).map(Some).map_err(|error| error.with_further_hint(&self.how_to_rebuild_plan()))
+    }
+
+    /// Whether the plan is not as the last run stored it. One that is cut short still reads as a plan.
+    pub fn has_altered_plan(&self) -> bool {
+        match std::fs::read(self.path(PLAN_FILE)) {
+            Ok(text) if text.is_empty() => true,
+            Ok(text) => self.record.plan_checksum.is_some_and(|checksum| checksum != HashKind::Sha1.checksum(&text)),
+            Err(_) => self.record.is_complete,
+        }
+    }
+
+    pub fn how_to_rebuild_plan(&self) -> String {
+        let path = printable_path(&self.path(PLAN_FILE));
+        format!("remove {path}, and run `git-ferry convert` with the settings of the first run")
     }
 
     /// With a copy of the authors, so that `verify` needs neither of the user's files.
-    pub fn save_plan(&self, plan: &Plan, authors: &Authors, known: &[Setting]) -> Result<()> {
+    pub fn save_plan(&mut self, plan: &Plan, authors: &Authors, known: &[Setting]) -> Result<()> {
         let mut plan = plan.clone();
         plan.resolve_files(&std::env::current_dir()?, known);
         if plan.flag(AUTHORS) {
             self.write("authors.txt", |out| out.write_all(authors.to_file().as_bytes()))?;
             plan.set(AUTHORS.key, vec!["authors.txt".into()]);
         }
-        self.write("plan.toml", |out| out.write_all(plan.to_file(known, &[]).as_bytes()))
+        let text = plan.to_file(known, &[]);
+        self.record.plan_checksum = Some(HashKind::Sha1.checksum(text.as_bytes()));
+        self.write(PLAN_FILE, |out| out.write_all(text.as_bytes()))
     }
 
     /// What the converter saved of the source. `None` if it is damaged.

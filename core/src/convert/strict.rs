@@ -4,11 +4,15 @@ use super::plan::{ACCEPT, STRICT};
 use super::{Attention, Class, Finding, Plan, Report};
 use crate::error::{Error, Result};
 
+/// Whether the plan lists `code` under `accept`.
+pub(super) fn accepts(plan: &Plan, code: &str) -> bool {
+    plan.list(ACCEPT).iter().flat_map(|codes| codes.split(',')).any(|accepted| accepted.trim() == code)
+}
+
 /// Marks the findings whose codes the plan accepts.
 pub(super) fn mark_accepted(report: &mut Report, plan: &Plan) {
-    let accepted: Vec<&str> = plan.list(ACCEPT).iter().flat_map(|codes| codes.split(',')).map(str::trim).collect();
     for finding in &mut report.findings {
-        if accepted.contains(&finding.topic.code) {
+        if accepts(plan, finding.topic.code) {
             finding.topic.attention = Attention::Accepted;
         }
     }

@@ -49,6 +49,7 @@ impl Importer for Bundle {
             history.skip_damaged(damage)?;
         }
         plant_injected_bug(&mut header);
+        history.note_refs_are_chosen();
 
         let repo = history.repo();
         let selection = Selection::between([], header.refs.iter().map(|(_, id)| *id));

@@ -14,7 +14,7 @@ use super::options::DateFormat;
 use super::records::Records;
 use super::salvage::Salvage;
 use super::session::Session;
-use super::{Channels, Options, Purpose, Reader, Warning, audit};
+use super::{Channels, Options, Purpose, Reader, Unopened, Warning, audit};
 
 const NO_DONE: Topic = Topic::new(
     "stream-without-done",
@@ -88,7 +88,13 @@ struct Imported {
 
 /// Ends at the first bad record.
 fn read_all(input: &mut dyn Read, history: &mut HistoryWriter<'_>) -> Result<Imported> {
-    let (mut reader, options) = Reader::new(history.repo(), input, Options::default(), history.progress())?;
+    let (mut reader, options) = match Reader::new(history.repo(), input, Options::default(), history.progress()) {
+        Ok(opened) => opened,
+        Err(Unopened::BadRecord(error)) if error.kind() == ErrorKind::Invalid => {
+            return Ok(Imported { damage: vec![error], ..Imported::default() });
+        }
+        Err(unopened) => return Err(unopened.into()),
+    };
     let imported = in_session(options, history, |session, imported| {
         match reader.feed(session) {
             Ok(said_done) => imported.said_done = said_done,
@@ -169,6 +175,11 @@ impl Imported {
         for warning in self.warnings {
             let topic = if matches!(warning, Warning::OddZone(_)) { ODD_ZONE } else { EDITED };
             history.report().note(topic, warning.to_string());
+        }
+        if self.said_done {
+            history.note_refs_are_chosen();
+        } else {
+            history.note_source_may_be_cut();
         }
         if !self.said_done && !is_damaged {
             history.report().note(NO_DONE, "the end of the stream; `git fast-export --use-done-feature` marks it");

@@ -133,6 +133,22 @@ struct Reader<'a> {
     early: std::vec::IntoIter<Lined<Command>>,
 }
 
+/// Why the opening of a stream could not be read.
+enum Unopened {
+    /// The stream cannot be read as its features and options ask.
+    BadSetting(Error),
+    /// The first command after those is bad.
+    BadRecord(Error),
+}
+
+impl From<Unopened> for Error {
+    fn from(unopened: Unopened) -> Self {
+        match unopened {
+            Unopened::BadSetting(error) | Unopened::BadRecord(error) => error,
+        }
+    }
+}
+
 impl<'a> Reader<'a> {
     /// Also returns the `given` options, with the stream's own under them.
     fn new(
@@ -140,17 +156,18 @@ impl<'a> Reader<'a> {
         input: &'a mut dyn Read,
         given: Options,
         progress: &'a dyn Progress,
-    ) -> Result<(Self, Options)> {
+    ) -> Result<(Self, Options), Unopened> {
         let mut commands = ReadAhead::new(Parser::new(Input::new(input, progress), 0), repo.hash());
         let (mut from_stream, mut early) = (Options::default(), Vec::new());
         loop {
             let options = given.clone().over(from_stream.clone());
-            commands.parser.large_from = options.pack_settings(repo)?.large_from();
-            let command = commands.next()?;
+            commands.parser.large_from = options.pack_settings(repo).map_err(Unopened::BadSetting)?.large_from();
+            let command = commands.next().map_err(Unopened::BadRecord)?;
+            let bad_setting = |error: Error| Unopened::BadSetting(at_line(command.line)(error));
             match &command.value {
-                Command::Feature(feature) => from_stream.set_feature(feature, &given).map_err(at_line(command.line))?,
+                Command::Feature(feature) => from_stream.set_feature(feature, &given).map_err(bad_setting)?,
                 Command::Option(option) if option.is_empty() => {}
-                Command::Option(option) => from_stream.set_option(option, &given).map_err(at_line(command.line))?,
+                Command::Option(option) => from_stream.set_option(option, &given).map_err(bad_setting)?,
                 Command::Annotation(_) => early.push(command),
                 _ => {
                     early.push(command);

@@ -4,7 +4,6 @@
 //! to read the source's ref files afresh, and to find the same ids in the result.
 
 use std::collections::BTreeMap;
-use std::fs;
 
 use bstr::{BString, ByteSlice};
 use foldhash::HashSet;
@@ -12,7 +11,7 @@ use foldhash::HashSet;
 use super::boundaries::{grafts, shallow_commits};
 use super::damage::Soundness;
 use crate::convert::{Aspect, Auditor, SKIP_DAMAGED};
-use crate::error::{AtPath, Result, printable};
+use crate::error::{Result, printable};
 use crate::files;
 use crate::id::ObjectId;
 use crate::object::{Commit, Kind, Objects};
@@ -77,13 +76,10 @@ pub(in crate::convert) fn refs_on_disk(
     Ok(refs)
 }
 
+/// Loose refs come first, since whoever packs a ref removes its file only afterwards.
 fn read_ref_files(source: &Repository) -> Result<BTreeMap<BString, ObjectId>> {
-    let mut refs = BTreeMap::new();
-    let packed = files::read_if_present(&source.common_dir().join("packed-refs"))?.unwrap_or_default();
-    for (hex, name) in packed.lines().filter_map(|line| line.split_once_str(" ")) {
-        refs.extend(ObjectId::from_hex(hex).map(|id| (BString::from(name), id)));
-    }
-
+    // `None` for a symbolic one, which overrides a packed ref too.
+    let mut loose: BTreeMap<BString, Option<ObjectId>> = BTreeMap::new();
     let mut folders = vec![(BString::from("refs"), source.common_dir().join("refs"))];
     while let Some((folder_name, folder)) = folders.pop() {
         for path in files::list(&folder)? {
@@ -91,15 +87,23 @@ fn read_ref_files(source: &Repository) -> Result<BTreeMap<BString, ObjectId>> {
             let name = BString::from([&folder_name[..], b"/", file_name].concat());
             if path.is_dir() {
                 folders.push((name, path));
-            } else if !file_name.starts_with(b".") && !file_name.ends_with(b".lock") && !path.is_symlink() {
-                // A loose ref overrides a packed one, also if it is symbolic.
-                match ObjectId::from_hex(fs::read(&path).at_path(&path)?.trim_ascii()) {
-                    Some(id) => refs.insert(name, id),
-                    None => refs.remove(&name),
-                };
+            } else if !file_name.starts_with(b".")
+                && !file_name.ends_with(b".lock")
+                && !path.is_symlink()
+                && let Some(text) = files::read_if_present(&path)?
+            {
+                loose.insert(name, ObjectId::from_hex(text.trim_ascii()));
             }
         }
     }
+
+    let mut refs = BTreeMap::new();
+    let packed = files::read_if_present(&source.common_dir().join("packed-refs"))?.unwrap_or_default();
+    for (hex, name) in packed.lines().filter_map(|line| line.split_once_str(" ")) {
+        refs.extend(ObjectId::from_hex(hex).map(|id| (BString::from(name), id)));
+    }
+    refs.retain(|name, _| !loose.contains_key(name));
+    refs.extend(loose.into_iter().filter_map(|(name, id)| Some((name, id?))));
     refs.retain(|name, _| crate::refs::check_name(name).is_ok());
     Ok(refs)
 }

@@ -15,6 +15,8 @@ use crate::repo::Repository;
 use crate::revision::read_grafts;
 
 const SHALLOW: Topic = Topic::new("shallow", Class::Warning, "the source is a shallow clone, and so is the result");
+const SHALLOW_EXPORT: Topic =
+    Topic::new(SHALLOW.code, Class::Warning, "the source is a shallow clone, so the export lacks its older history");
 const GRAFT_AS_REPLACEMENT: Topic = Topic::new(
     "graft-as-replacement",
     Class::Warning,
@@ -133,7 +135,7 @@ pub(in crate::convert) fn report_what_no_export_holds(source: &Repository, repor
         report.note(GRAFT_NOT_EXPORTED, commit.to_string());
     }
     if !shallow_commits(source)?.is_empty() {
-        report.note(SHALLOW, "`git fetch --unshallow` in the source gets the rest of its history");
+        report.note(SHALLOW_EXPORT, "`git fetch --unshallow` in the source gets the rest of its history");
     }
     report_older_stashes(source, report)
 }

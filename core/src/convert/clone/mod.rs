@@ -137,6 +137,7 @@ fn copy_objects(
     }
     let commits = items.iter().filter(|item| item.kind == Kind::Commit).map(|commit| commit.id).collect();
     let large_files = lfs.carry(origin, source.store(), &items, &mut history.report)?;
+    history.has_lfs_pointers |= !large_files.is_empty();
     history.auditor.iter_mut().for_each(|auditor| auditor.differences.append(&mut lfs.differences));
     items.retain(|item| !history.objects().has(item.id));
     let progress = history.progress();

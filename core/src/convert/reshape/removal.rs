@@ -102,6 +102,10 @@ pub(super) fn complete_report(
         let advice = "Python reads a name such as [:alpha:] as plain characters; write A-Za-z";
         report.note(DOUBTFUL, format!("{}: {advice}", usage.rule));
     }
+    for rule in &rules.replacements.rules_with_blanks {
+        let advice = "the blanks around its text are searched for too; remove them, or start the line with literal:";
+        report.note(DOUBTFUL, format!("{rule}: {advice}"));
+    }
     if !rules.replacements.is_empty() {
         large_files.iter().for_each(|sha256| report.note(NOT_SEARCHED, format!("LFS object {sha256}")));
     }

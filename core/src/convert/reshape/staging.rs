@@ -1,13 +1,13 @@
 //! Where a source that is not Git is converted as it is, before it is reshaped.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::Unshaped;
 use crate::convert::audit::Auditor;
 use crate::convert::destination::Scratch;
 use crate::convert::job::Job;
 use crate::convert::state::State;
-use crate::convert::{Class, HistoryWriter, Source, Topic, catch_up, hazards, publish};
+use crate::convert::{Class, HistoryWriter, Source, Topic, catch_up, clone, hazards, publish};
 use crate::error::{AtPath, Result, printable_path};
 use crate::files;
 use crate::repo::Repository;
@@ -39,7 +39,12 @@ impl Staging {
         if Repository::is_vacant(&folder)? {
             Repository::create_whole(&folder, (true, hash), job.open, |_| Ok(()))?;
         }
-        let repo = Repository::open(&folder, job.open)?;
+        let repo = open_sound(&folder, job).map_err(|error| {
+            let folder = printable_path(&folder);
+            error.with_further_hint(&format!(
+                "remove {folder}, and convert the whole source again into the same destination"
+            ))
+        })?;
         let disposable = ["objects/pack", "ferry/objects", "ferry/report.json"].map(|name| folder.join(name));
         Ok(Self { repo, disposable: disposable.into(), scratch: None })
     }
@@ -76,6 +81,7 @@ impl Staging {
             inner.report.note(KEPT, printable_path(self.repo.git_dir()));
         }
         (outer.report, outer.people, outer.last_ident) = (inner.report, inner.people, inner.last_ident);
+        outer.ref_listing = inner.ref_listing;
         if !job.importer.keeps_ids() {
             inner.refs.retain(|name, _| !name.starts_with(b"refs/notes/"));
         }
@@ -114,4 +120,11 @@ impl Staging {
             false => files::remove_if_present(path),
         })
     }
+}
+
+/// Opens the copy that an earlier run has kept, if its refs can be read.
+fn open_sound(folder: &Path, job: &Job<'_>) -> Result<Repository> {
+    let repo = Repository::open(folder, job.open)?;
+    clone::refs_of(&repo)?;
+    Ok(repo)
 }

@@ -19,6 +19,8 @@ const SHORTEST_IN_UTF_16: usize = 4;
 pub(super) struct Replacements {
     literals: Vec<(Usage, Literal)>,
     patterns: Vec<(Usage, Matcher)>,
+    /// The rules whose plain text starts or ends with a blank, perhaps by mistake.
+    pub rules_with_blanks: Vec<String>,
 }
 
 struct Literal {
@@ -66,6 +68,10 @@ impl Replacements {
 
     fn add(&mut self, line: &[u8], usage: Usage, reading: Reading) -> Result<()> {
         let (old, new) = line.rsplit_once_str("==>").unwrap_or((line, REMOVED));
+        let has_prefix = ["regex:", "glob:", "literal:"].iter().any(|prefix| old.starts_with_str(prefix));
+        if !has_prefix && old.trim() != old {
+            self.rules_with_blanks.push(usage.rule.clone());
+        }
         let (notation, old) = match old.split_once_str(":") {
             Some((b"regex", pattern)) => (Some(Notation::Regex), pattern),
             Some((b"glob", glob)) => (Some(Notation::GlobInText), glob),

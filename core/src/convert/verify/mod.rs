@@ -6,6 +6,7 @@
 
 mod refs;
 
+use bstr::ByteSlice;
 use foldhash::{HashMap, HashSet};
 use serde::Serialize;
 
@@ -14,12 +15,14 @@ use super::audit::{Aspect, Auditor, Checked, NotChecked};
 use super::destination::Scratch;
 use super::first_release::WRONG_RESULT;
 use super::job::Job;
+use super::publish::record_of;
 use super::state::State;
-use super::{HistoryWriter, RevisionMap, Source};
+use super::{GIT, HistoryWriter, RevisionMap, Source, lfs_store};
 use crate::diff::TreeDiff;
 use crate::error::{Result, printable};
 use crate::id::ObjectId;
 use crate::object::{Commit, Kind, Objects};
+use crate::refs::Target;
 use crate::repack::inventory;
 use crate::repo::Repository;
 use crate::revision::History;
@@ -85,6 +88,12 @@ pub(super) fn verify(job: &Job<'_>, source: Source, subject: &Subject<'_>) -> Re
     if super::damage::has_skipped_damage(&history.report) {
         auditor.not_checked(Aspect::Revisions, "what is damaged in the source, and was skipped");
     }
+    name_unchecked_lfs_content(job, &history, subject, &mut auditor);
+    if job.importer.name() == GIT
+        && let Some(Target::Object(head)) = history.refs.get(b"HEAD".as_bstr())
+    {
+        auditor.not_checked(Aspect::Refs, &format!("the detached HEAD at {head}, and commits that only it reaches"));
+    }
 
     let mut differences = wrong_results_of_first_release(&history);
     differences.extend(compare_commits(&history, &subject.map));
@@ -94,6 +103,10 @@ pub(super) fn verify(job: &Job<'_>, source: Source, subject: &Subject<'_>) -> Re
     if let Some(first) = ref_comparison.not_cloned.first() {
         let count = ref_comparison.not_cloned.len();
         let what = format!("refs that the clone does not have ({count}), such as {}", printable(first));
+        auditor.not_checked(Aspect::Refs, &what);
+    }
+    if let Some(branch) = ref_comparison.absent_default_branch {
+        let what = format!("HEAD, which names the absent {}; set the server's default branch", printable(branch));
         auditor.not_checked(Aspect::Refs, &what);
     }
 
@@ -124,6 +137,20 @@ pub(super) fn verify(job: &Job<'_>, source: Source, subject: &Subject<'_>) -> Re
     })
 }
 
+fn name_unchecked_lfs_content(
+    job: &Job<'_>,
+    history: &HistoryWriter<'_>,
+    subject: &Subject<'_>,
+    auditor: &mut Auditor<'_>,
+) {
+    if subject.role == Role::Clone && (job.rules.uses_lfs() || history.has_lfs_pointers) {
+        auditor.not_checked(Aspect::Content, "the clone's own content in Git LFS; `git lfs fsck` checks that");
+    }
+    if history.report.findings.iter().any(|finding| finding.topic.code == lfs_store::ABSENT.code) {
+        auditor.not_checked(Aspect::Content, "content in Git LFS that the source lacks");
+    }
+}
+
 fn wrong_results_of_first_release(history: &HistoryWriter<'_>) -> Vec<String> {
     let findings = history.report.findings.iter().filter(|finding| finding.topic.code == WRONG_RESULT.code);
     findings
@@ -133,11 +160,24 @@ fn wrong_results_of_first_release(history: &HistoryWriter<'_>) -> Vec<String> {
 }
 
 fn advice(history: &HistoryWriter<'_>, subject: &Subject<'_>) -> String {
-    let converted: HashSet<&[u8]> = subject.map.entries().map(|(source_id, _)| source_id).collect();
-    let is_behind = history.map.entries().any(|(source_id, _)| !converted.contains(source_id));
+    if let Some(state) = subject.state.as_ref().filter(|state| state.has_altered_plan()) {
+        return format!("the stored plan is lost, damaged or edited: {}", state.how_to_rebuild_plan());
+    }
+    let converted: HashMap<&[u8], ObjectId> = subject.map.entries().collect();
+    let has_new_revisions = history.map.entries().any(|(source_id, _)| !converted.contains_key(source_id));
+    let has_other_commits =
+        history.map.entries().any(|(source_id, commit)| converted.get(source_id).is_some_and(|it| *it != commit));
+    let has_moved_refs = !has_other_commits && subject.state.as_ref().is_some_and(|it| refs_have_moved(history, it));
+    let is_behind = has_new_revisions || has_moved_refs;
+
     let mut steps = Vec::new();
-    if is_behind {
+    if subject.state.is_none() && (has_new_revisions || has_other_commits) {
+        steps.push("give the whole output of `git-ferry map` as it is, and the conversion's plan with --plan");
+    }
+    if has_new_revisions {
         steps.push("the source has revisions that are not converted: run `git-ferry convert` again");
+    } else if has_moved_refs {
+        steps.push("the source's refs have changed since the last run: run `git-ferry convert` again");
     }
     if history.began_with_first_release() && (!is_behind || !wrong_results_of_first_release(history).is_empty()) {
         steps.push(
@@ -150,6 +190,12 @@ fn advice(history: &HistoryWriter<'_>, subject: &Subject<'_>) -> String {
         steps.push("undo what was changed in the repository since `convert`, or convert into a new destination");
     }
     steps.join("; ")
+}
+
+/// Whether the conversion now gives other refs than the last run did.
+fn refs_have_moved(history: &HistoryWriter<'_>, state: &State) -> bool {
+    let is_ref = |(name, _): &(&String, &String)| *name != "HEAD";
+    !record_of(&history.refs).iter().filter(is_ref).eq(state.record.refs.iter().filter(is_ref))
 }
 
 fn compare_commits(history: &HistoryWriter<'_>, stored_map: &RevisionMap) -> Vec<String> {
@@ -200,9 +246,6 @@ fn read_everything(job: &Job<'_>, subject: &Subject<'_>, auditor: &mut Auditor<'
     let count = ids.len() as u64;
     if subject.role == Role::Clone {
         auditor.check_files_owed();
-        if job.rules.uses_lfs() {
-            auditor.not_checked(Aspect::Content, "the clone's own content in Git LFS; `git lfs fsck` checks that");
-        }
         let mut of_clone = Auditor::new(repo, &subject.map, job, None)?;
         of_clone.check_objects(ids);
         auditor.differences.append(&mut of_clone.differences);

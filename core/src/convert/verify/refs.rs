@@ -14,7 +14,6 @@ use crate::revision::read_grafts;
 const OUR_SPACES: [&str; 5] = ["refs/heads/", "refs/tags/", "refs/deleted/", "refs/ferry/", "refs/replace/"];
 /// What a plain push or clone carries.
 const CLONED_SPACES: [&str; 2] = ["refs/heads/", "refs/tags/"];
-const REMOTE_BRANCHES: &str = "refs/remotes/origin/";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::convert) enum Role {
@@ -29,6 +28,8 @@ pub(super) struct RefComparison {
     pub differences: Vec<String>,
     /// The refs that a clone lacks, and need not have.
     pub not_cloned: Vec<BString>,
+    /// What the `HEAD` of a clone names in vain. That is a setting of the server, which no push changes.
+    pub absent_default_branch: Option<BString>,
 }
 
 pub(super) fn compare(expected: &BTreeMap<BString, Target>, repo: &Repository, role: Role) -> Result<RefComparison> {
@@ -39,18 +40,27 @@ pub(super) fn compare(expected: &BTreeMap<BString, Target>, repo: &Repository, r
         && !actual.contains_key(&branch)
         && expected.get(b"HEAD".as_bstr()) != Some(&Target::Symbolic(branch.clone()))
     {
-        comparison.differences.push(format!("HEAD names {}, which does not exist", printable(branch)));
+        match role {
+            Role::Clone => comparison.absent_default_branch = Some(branch),
+            Role::Destination => {
+                comparison.differences.push(format!("HEAD names {}, which does not exist", printable(branch)));
+            }
+        }
     }
 
-    let is_mirror = expected.keys().any(|name| name.starts_with_str(REMOTE_BRANCHES) && actual.contains_key(name))
-        && repo.work_tree().is_none();
-    let has_remote_branches = role == Role::Clone && !is_mirror;
+    let remote_folder = if role == Role::Clone { folder_of_remote_branches(repo, &actual) } else { None };
+    let is_remote = |name: &BString| remote_folder.as_ref().is_some_and(|folder| name.starts_with(folder));
     for (name, target) in expected.iter().filter(|(name, _)| name.starts_with(b"refs/")) {
         let is_cloned = CLONED_SPACES.iter().any(|space| name.starts_with_str(space));
         let mut names = vec![name.clone()];
-        if has_remote_branches && let Some(branch) = name.strip_prefix(b"refs/heads/") {
-            names.push([REMOTE_BRANCHES.as_bytes(), branch].concat().into());
-        } else if has_remote_branches && name.starts_with_str(REMOTE_BRANCHES) {
+        if let Some((folder, branch)) = remote_folder.as_ref().zip(name.strip_prefix(b"refs/heads/")) {
+            let remote_name = BString::from([&folder[..], branch].concat());
+            // A local branch does not show that the server has it.
+            if actual.contains_key(name) && !actual.contains_key(&remote_name) {
+                comparison.differences.push(format!("{} is missing", printable(&remote_name)));
+            }
+            names.push(remote_name);
+        } else if is_remote(name) {
             // The clone's own remote branches have these names.
             names.clear();
         }
@@ -74,13 +84,24 @@ pub(super) fn compare(expected: &BTreeMap<BString, Target>, repo: &Repository, r
     }
 
     for (name, target) in &actual {
-        let is_remote_branch =
-            has_remote_branches && name.starts_with_str(REMOTE_BRANCHES) && target.object().is_some();
+        let is_remote_branch = is_remote(name) && target.object().is_some();
         if is_remote_branch || OUR_SPACES.iter().any(|space| name.starts_with_str(space)) {
             comparison.differences.push(format!("{} is not in the source", printable(name)));
         }
     }
     Ok(comparison)
+}
+
+/// Where an ordinary clone has the server's branches, such as `refs/remotes/origin/`. `None` for a bare one or a mirror.
+fn folder_of_remote_branches(repo: &Repository, refs: &BTreeMap<BString, Target>) -> Option<BString> {
+    let mut remotes: Vec<BString> = repo.config().names_in("remote").into_iter().collect();
+    remotes.sort_by_key(|remote| remote != "origin");
+    remotes.into_iter().find_map(|remote| {
+        let folder = BString::from([b"refs/remotes/", &remote[..], b"/"].concat());
+        let fetches_there =
+            repo.config().strings_in("remote", &remote, "fetch").iter().any(|it| it.contains_str(&folder));
+        (fetches_there && refs.keys().any(|name| name.starts_with(&folder))).then_some(folder)
+    })
 }
 
 fn resolve(refs: &BTreeMap<BString, Target>, target: &Target) -> Option<ObjectId> {

@@ -8,7 +8,8 @@ use crate::source::{REGISTRY, Source};
 use crate::terminal::{Output, counted, say};
 
 #[derive(clap::Args)]
-#[command(after_help = "Without --plan or any setting, it follows the plan that is stored in DST.")]
+#[command(after_help = "Without --plan or any setting, it follows the plan that is stored in DST. \
+                        --strict and --accept are taken so that one plan serves every command; any difference fails.")]
 pub struct Arguments {
     #[command(flatten)]
     source: Source,

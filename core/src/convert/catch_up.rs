@@ -47,9 +47,9 @@ impl HistoryWriter<'_> {
     }
 }
 
-/// How this run differs from the earlier ones, apart from what the source has gained.
+/// Decides what this run may do to the earlier result, from how it differs from the runs before it.
 #[derive(Default)]
-pub(super) struct Circumstances {
+pub(super) struct CatchUpGuard {
     /// Why a commit or ref may be missing although the source still has it.
     doubt: Option<Doubt>,
     /// The source is Git and is read as before, so a commit that is gone was dropped by the source itself.
@@ -76,10 +76,10 @@ impl HistoryWriter<'_> {
     }
 }
 
-impl Circumstances {
-    /// Without `job`, the run fills the copy that is reshaped, which has no plan of its own.
+impl CatchUpGuard {
+    /// `job` is `None` when converting into `ferry/unshaped`, which has no plan to compare with.
     pub fn of(history: &HistoryWriter<'_>, state: &State, job: Option<&Job<'_>>) -> Result<Self> {
-        let mut circumstances = Self::default();
+        let mut guard = Self::default();
         if let Some(job) = job
             && let Some(earlier) = state.plan(&job.known)?
         {
@@ -88,7 +88,7 @@ impl Circumstances {
             let is_unchanged = settings.clone().all(|&setting| {
                 setting == super::reshape::REF_FORMAT || earlier.list(setting) == job.plan.list(setting)
             });
-            circumstances.follows_dropped_commits = job.importer.name() == GIT && is_unchanged;
+            guard.follows_dropped_commits = job.importer.name() == GIT && is_unchanged;
 
             let was_dropped = |setting: &&Setting| {
                 let kept = job.plan.list(**setting);
@@ -96,21 +96,21 @@ impl Circumstances {
                 **setting != super::reshape::REF_FORMAT
                     && (lacks_text || (earlier.flag(**setting) && !job.plan.flag(**setting)))
             };
-            circumstances.doubt = settings.find(was_dropped).map(|setting| Doubt {
+            guard.doubt = settings.find(was_dropped).map(|setting| Doubt {
                 cause: format!("--{} is not as in the last run", setting.key),
                 remedy: "give the settings of the last run, which ferry/plan.toml has".into(),
             });
         }
         if has_skipped_damage(&history.report) {
             let cause = "damage in the source was skipped".into();
-            circumstances.doubt = Some(Doubt { cause, remedy: "repair the source".into() });
+            guard.doubt = Some(Doubt { cause, remedy: "repair the source".into() });
         }
         if let Some(file) = state.damaged_files().first() {
             let cause = format!("ferry/{file} is damaged");
-            circumstances.doubt = Some(Doubt { cause, remedy: "restore ferry/ from a backup".into() });
+            guard.doubt = Some(Doubt { cause, remedy: "restore ferry/ from a backup".into() });
         }
-        circumstances.keeps_ids = job.is_some_and(|job| job.importer.keeps_ids());
-        Ok(circumstances)
+        guard.keeps_ids = job.is_some_and(|job| job.importer.keeps_ids());
+        Ok(guard)
     }
 
     /// Every commit of the `earlier` map must come out the same.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use bstr::{BString, ByteSlice};
 use foldhash::HashSet;
 
-use super::catch_up::Circumstances;
+use super::catch_up::CatchUpGuard;
 use super::job::Job;
 use super::state::{Moving, RefRecord, State};
 use super::{Class, HistoryWriter, Report, RevisionMap, Topic, clone, strict};
@@ -30,8 +30,8 @@ const REBUILT: Topic =
 pub(super) fn publish(history: &mut HistoryWriter<'_>, state: &State, job: Option<&Job<'_>>) -> Result<()> {
     let repo = history.repo;
     let earlier = state.map()?.unwrap_or_default();
-    let circumstances = Circumstances::of(history, state, job)?;
-    circumstances.check_commits(history, &earlier)?;
+    let guard = CatchUpGuard::of(history, state, job)?;
+    guard.check_commits(history, &earlier)?;
     let state = &with_refs_recovered(state, history, &earlier)?;
     let known: HashSet<ObjectId> = earlier.entries().map(|(_, commit)| commit).collect();
     history.report.new_commits = history
@@ -65,7 +65,7 @@ pub(super) fn publish(history: &mut HistoryWriter<'_>, state: &State, job: Optio
 
     history.progress().begin("Writing the pack", None, crate::progress::Unit::Items);
     history.editor.writer().flush()?;
-    circumstances.check_refs(history, &updates)?;
+    guard.check_refs(history, &updates)?;
     for file in state.damaged_files() {
         history.report.note(REBUILT, printable_path(&state.path(file)));
     }

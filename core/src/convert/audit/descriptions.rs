@@ -49,6 +49,9 @@ impl Auditor<'_> {
             faults.push("the message differs".into());
         }
 
+        if self.plan().flag(REWRITE_REFERENCES) {
+            self.not_checked(Aspect::Messages, "which commit a rewritten reference names");
+        }
         for aspect in [Aspect::Authors, Aspect::Dates, Aspect::Messages] {
             self.coverage.count(aspect, 1);
         }

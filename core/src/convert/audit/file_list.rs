@@ -18,7 +18,7 @@ impl<P: AsRef<[u8]>> FileLists<P> {
         Self(Comparison::new(List { files: Vec::new(), sums: Vec::new() }, allows_extra))
     }
 
-    /// Holds `commit` against these paths and files. `name` says which it is.
+    /// Compares `commit` with these paths and files. `name` says which it is.
     pub fn compare(
         &mut self,
         auditor: &mut Auditor<'_>,

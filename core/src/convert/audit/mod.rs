@@ -49,7 +49,7 @@ pub struct Auditor<'a> {
     /// What the audit of a reshaping has found right, and the repository must therefore have.
     expected_refs: Vec<(BString, ObjectId)>,
     /// For each blob, the checksums that it must have, and the first place that says so.
-    owed: HashMap<ObjectId, Vec<(Proof, String)>>,
+    expected_checksums: HashMap<ObjectId, Vec<(Proof, String)>>,
     /// How many files have been compared with a checksum of the source.
     pub(super) checksums: u64,
     pub(super) differences: Vec<String>,
@@ -73,7 +73,7 @@ impl<'a> Auditor<'a> {
             path_fallback: job.plan.encoding(PATH_ENCODING)?,
             refs: refs::StoredRefs::read(repo)?,
             expected_refs: Vec::new(),
-            owed: HashMap::default(),
+            expected_checksums: HashMap::default(),
             checksums: 0,
             differences: Vec::new(),
             coverage: Coverage::default(),
@@ -133,7 +133,7 @@ impl<'a> Auditor<'a> {
     /// Counts a blob that the converter has itself compared with a checksum of the source.
     #[doc(hidden)]
     pub fn count_proven_blob(&mut self, blob: ObjectId) {
-        self.owed.entry(blob).or_default();
+        self.expected_checksums.entry(blob).or_default();
     }
 
     /// Says that some or all of `aspect` cannot be checked. `what` names that part, and gives the reason.

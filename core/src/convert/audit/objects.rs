@@ -22,9 +22,9 @@ impl Auditor<'_> {
 
         let progress = self.progress();
         progress.begin("Reading objects", Some(ids.len() as u64), Unit::Items);
-        let owed = &self.owed;
+        let expected_checksums = &self.expected_checksums;
         let check = |id: ObjectId| -> Result<()> {
-            let proofs = owed.get(&id).map_or(&[][..], Vec::as_slice);
+            let proofs = expected_checksums.get(&id).map_or(&[][..], Vec::as_slice);
             if proofs.is_empty() {
                 return store.content(id)?.write_to(&mut io::sink());
             }
@@ -44,17 +44,17 @@ impl Auditor<'_> {
         };
         let faults: Vec<String> = ids.par_chunks(OBJECTS_PER_TASK).flat_map_iter(check_some).collect();
         self.differences.extend(faults);
-        self.checksums += self.owed.len() as u64;
+        self.checksums += self.expected_checksums.len() as u64;
     }
 
     /// Reads just the files for which the source has a checksum.
-    pub(in crate::convert) fn check_files_owed(&mut self) {
-        self.check_objects(self.owed.keys().copied().collect());
+    pub(in crate::convert) fn check_files_with_checksums(&mut self) {
+        self.check_objects(self.expected_checksums.keys().copied().collect());
     }
 
     /// Takes over what `unshaped` has found in the history before it was reshaped.
     pub(in crate::convert) fn take_results_of(&mut self, mut unshaped: Auditor<'_>) {
-        unshaped.check_files_owed();
+        unshaped.check_files_with_checksums();
         self.differences.append(&mut unshaped.differences);
         self.checksums += unshaped.checksums;
         self.coverage = unshaped.coverage;

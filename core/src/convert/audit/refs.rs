@@ -92,7 +92,8 @@ impl Auditor<'_> {
 
     /// The refs that may stand for the source's branch or tag `name`. For [`RefKind::Main`] the name is ignored.
     ///
-    /// A ref with just that name is the only answer, unless the name is `main`, which the main line takes.
+    /// A ref with just that name is the only answer, unless another may have taken the name: the main line takes
+    /// `main`, and a name that is not ASCII may be in the source in two encodings.
     pub fn refs_named(&self, kind: RefKind, name: &[u8]) -> Vec<StoredRef> {
         let namespace = match kind {
             RefKind::Main | RefKind::Branch => NAMESPACES[0],
@@ -104,8 +105,8 @@ impl Auditor<'_> {
         let similar = self.refs.0.get(&(namespace, letters_of(&name))).cloned().unwrap_or_default();
         let full_name = format!("{namespace}{name}");
         let exact: Vec<StoredRef> = similar.iter().filter(|it| it.full_name == full_name).cloned().collect();
-        let is_displaced = kind == RefKind::Branch && name == "main" && similar.len() > 1;
-        if kind == RefKind::Main || (!exact.is_empty() && !is_displaced) { exact } else { similar }
+        let may_be_displaced = (kind == RefKind::Branch && name == "main") || !name.is_ascii();
+        if kind == RefKind::Main || (!exact.is_empty() && !may_be_displaced) { exact } else { similar }
     }
 
     /// The source's branch or tag `name` must lead to the commit of `source_id`. Gives the ref if it does.

@@ -173,11 +173,11 @@ impl Auditor<'_> {
             (Some(stored), Proof::Id(id) | Proof::Checked(id)) if id != stored.id => {
                 self.differ(format!("{} has other content than in the source", place()))
             }
-            (Some(stored), Proof::Checked(_)) => drop(self.owed.entry(stored.id).or_default()),
+            (Some(stored), Proof::Checked(_)) => drop(self.expected_checksums.entry(stored.id).or_default()),
             (Some(stored), Proof::Checksum(..)) => {
-                let owed = self.owed.entry(stored.id).or_default();
-                if owed.iter().all(|(known, _)| *known != proof) {
-                    owed.push((proof, place()));
+                let expected_checksums = self.expected_checksums.entry(stored.id).or_default();
+                if expected_checksums.iter().all(|(known, _)| *known != proof) {
+                    expected_checksums.push((proof, place()));
                 }
             }
             _ => {}

@@ -36,7 +36,7 @@ pub struct Verdict {
     pub revisions: u64,
     pub refs: u64,
     pub objects: u64,
-    /// The stored files that were held against the source's own checksums.
+    /// The stored files that were compared with the source's own checksums.
     pub checksums: u64,
     pub difference_count: u64,
     /// The first of them.
@@ -165,6 +165,11 @@ fn advice(history: &HistoryWriter<'_>, subject: &Subject<'_>) -> String {
     }
     let converted: HashMap<&[u8], ObjectId> = subject.map.entries().collect();
     let has_new_revisions = history.map.entries().any(|(source_id, _)| !converted.contains_key(source_id));
+    let has_common_revision = history.map.entries().any(|(source_id, _)| converted.contains_key(source_id));
+    if has_new_revisions && !has_common_revision && !converted.is_empty() && subject.role == Role::Destination {
+        return "the source and the repository have no revision in common: check that it was converted from this source"
+            .into();
+    }
     let has_other_commits =
         history.map.entries().any(|(source_id, commit)| converted.get(source_id).is_some_and(|it| *it != commit));
     let has_moved_refs = !has_other_commits && subject.state.as_ref().is_some_and(|it| refs_have_moved(history, it));
@@ -245,7 +250,7 @@ fn read_everything(job: &Job<'_>, subject: &Subject<'_>, auditor: &mut Auditor<'
         inventory::reachable(&History::stored(repo)?, &tips)?.into_iter().map(|item| item.id).collect();
     let count = ids.len() as u64;
     if subject.role == Role::Clone {
-        auditor.check_files_owed();
+        auditor.check_files_with_checksums();
         let mut of_clone = Auditor::new(repo, &subject.map, job, None)?;
         of_clone.check_objects(ids);
         auditor.differences.append(&mut of_clone.differences);

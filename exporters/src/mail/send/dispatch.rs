@@ -172,7 +172,7 @@ impl<'a> Dispatch<'a> {
         self.header_now(draft).map(drop)
     }
 
-    /// Holds every mail against what the server offers, and asks it about the recipients that come only later.
+    /// Checks every mail against what the server offers, and asks it about the recipients that come only later.
     fn check_with_server(&mut self, mails: &[Outgoing], console: &mut Console<'_>) -> Result<()> {
         let Some(extensions) = self.transport.open(console)? else { return Ok(()) };
         self.stationery.packing.allows_8bit = extensions.has_8bitmime;

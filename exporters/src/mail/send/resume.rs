@@ -62,9 +62,9 @@ pub fn leave_out_sent(
     Ok(())
 }
 
-/// Tells each of `mails` who has it already. Where that is not known, the user must say.
+/// Records which recipients already have each mail. Fails on an unconfirmed delivery without `--unconfirmed`.
 pub fn take_up_begun(mails: &mut [Outgoing], journal: &Journal, settings: &Settings<'_>) -> Result<()> {
-    // A standing answer would send twice, or not at all, without a word. So only the flag counts.
+    // Only the flag is read: a permanent setting would silently duplicate or drop mail.
     let decision = match settings.flag("unconfirmed") {
         Some(_) => settings.choice("unconfirmed", &["resend", "skip"])?,
         None => None,

@@ -3,7 +3,7 @@
 //! It shares only the reading of a hashed file with the import, and checks that hash itself. The inventories give the
 //! revisions, their order and their descriptions. Each patch is applied, and the files are compared with its commit.
 //! After a patch that is beyond this applier, such as a conflictor, it goes on from the files of that commit. The last
-//! commit is also held against the hashes of the pristine tree.
+//! commit is also compared with the hashes of the pristine tree.
 
 mod files;
 mod inventory;
@@ -29,7 +29,7 @@ struct Audit<'a, 'r> {
     /// The hash of the patch that made the last commit of the main line.
     tip: Option<&'a str>,
     /// The patches that no other needs so far. A tag that needs all of these stands for every patch before it.
-    unneeded: HashSet<String>,
+    heads: HashSet<String>,
     /// The patches for which the conversion has reported damage.
     damaged: HashSet<String>,
 }
@@ -45,7 +45,7 @@ pub(super) fn audit(folder: &Path, auditor: &mut Auditor<'_>) -> Result<()> {
     let saved = saved.unwrap_or_default();
     let damaged = saved.to_str_lossy().split_whitespace().map(String::from).collect();
     let files = Comparison::new(Files::new(auditor.repo().store()), false);
-    let mut audit = Audit { auditor, files, tip: None, unneeded: HashSet::default(), damaged };
+    let mut audit = Audit { auditor, files, tip: None, heads: HashSet::default(), damaged };
     audit.auditor.progress().begin("Applying patches again", Some(repository.patches.len() as u64), Unit::Items);
     for listed in &repository.patches {
         let body = match repository.patch_body(listed) {
@@ -72,7 +72,7 @@ pub(super) fn audit(folder: &Path, auditor: &mut Auditor<'_>) -> Result<()> {
         .or_else(|damage| excuse(damage, Aspect::Trees, "the pristine tree, which is damaged", auditor))
 }
 
-/// Damage is not checked if the plan skips it, and otherwise an error.
+/// With `--skip-damaged`, lists the damaged part as not checked. Otherwise returns the error.
 fn excuse(damage: Error, aspect: Aspect, what: &str, auditor: &mut Auditor<'_>) -> Result<()> {
     if !auditor.plan().flag(SKIP_DAMAGED) {
         return Err(damage);
@@ -84,16 +84,17 @@ fn excuse(damage: Error, aspect: Aspect, what: &str, auditor: &mut Auditor<'_>) 
 impl<'a> Audit<'a, '_> {
     fn check_patch(&mut self, heading: &'a Heading, body: Body) -> Result<()> {
         for needed in &body.needs {
-            self.unneeded.remove(needed);
+            self.heads.remove(needed);
         }
         let is_damaged = self.damaged.contains(&heading.hash);
         if heading.tag_name().is_some() && is_damaged && body.needs.is_empty() {
-            self.unneeded.clear();
+            self.heads.clear();
         }
-        let covers_all = self.unneeded.is_empty();
-        self.unneeded.insert(heading.hash.clone());
+        let covers_all = self.heads.is_empty();
+        self.heads.insert(heading.hash.clone());
         if heading.has_old_date() {
-            self.auditor.not_checked(Aspect::Dates, "dates in the words of 2003, which are read as on import");
+            self.auditor
+                .not_checked(Aspect::Dates, "dates in Darcs's old textual format, which the importer's parser reads");
         }
 
         let Some(name) = heading.tag_name() else { return self.check_commit(heading, body) };

@@ -1,6 +1,6 @@
 //! The audit of releases: each archive is read again, by readers that share only the decompression with the import.
 //!
-//! The map says which form of a release was converted, and in which order. Both are then held against the folder,
+//! The map says which form of a release was converted, and in which order. Both are then compared with the folder,
 //! the plan and the versions.
 
 mod tar;

@@ -18,7 +18,7 @@ pub(super) struct Line {
     /// Each revision that the map has for it, with the commit.
     pub commits: Vec<(u64, ObjectId)>,
     /// The revisions that may give a tag its message: its making, and that of each tag that was moved to make it.
-    pub makings: Vec<u64>,
+    pub creating_revisions: Vec<u64>,
     /// It has no commit of its own, as only a tag may.
     pub is_on_its_source: bool,
     pub has_held_files: bool,
@@ -51,7 +51,7 @@ impl Lines {
             made: revision,
             ended: None,
             commits: Vec::new(),
-            makings: vec![revision],
+            creating_revisions: vec![revision],
             is_on_its_source: false,
             has_held_files: false,
         });

@@ -8,7 +8,7 @@
 //! every file must be in a commit of the branch that holds it, or else in one of the files outside all branches.
 //!
 //! Only this is shared with the import: finding an item in an FSFS file, and applying an svndiff. What comes out of
-//! those is held against the source's own checksums.
+//! those is checked by the source's own checksums.
 
 mod dump;
 mod fsfs;

@@ -221,12 +221,14 @@ fn compare_tag(walk: &mut Walk<'_, '_>, stored: &Ref, folders: &[Living]) -> Res
 
     // Folders of one name at one commit cannot be told apart by their refs.
     let alike = folders.iter().filter(|folder| folder.names.last() == own.names.last());
-    let makings = alike.flat_map(|folder| &walk.lines().all[folder.line].makings);
-    let makings: Vec<&Revision> = makings.filter_map(|&number| walk.history.revision(number)).collect();
-    let Some(&best) = makings.iter().max_by_key(|it| (likeness(it), std::cmp::Reverse(it.message().len()))) else {
+    let creating_revisions = alike.flat_map(|folder| &walk.lines().all[folder.line].creating_revisions);
+    let creating_revisions: Vec<&Revision> =
+        creating_revisions.filter_map(|&number| walk.history.revision(number)).collect();
+    let Some(&best) = creating_revisions.iter().max_by_key(|it| (likeness(it), std::cmp::Reverse(it.message().len())))
+    else {
         return Ok(());
     };
-    walk.told.extend(makings.iter().filter(|it| likeness(it) == likeness(best)).map(|it| it.number));
+    walk.told.extend(creating_revisions.iter().filter(|it| likeness(it) == likeness(best)).map(|it| it.number));
     let id = source_id(&walk.lines().all[own.line].path, best.number);
     walk.auditor.compare_description_of(stored.target, Description::new(&id, best.stamp(), best.message()))
 }

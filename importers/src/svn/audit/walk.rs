@@ -198,15 +198,15 @@ impl Walk<'_, '_> {
         let is_on_its_source = sources.commits.contains(&commit);
         let moved = sources.origin.as_ref().and_then(|origin| self.lines().owner(origin));
         let earlier_makings = moved.map(|it| &self.lines().all[it]).filter(|it| it.ended == Some(number));
-        let earlier_makings: Vec<u64> = earlier_makings.map(|line| line.makings.clone()).unwrap_or_default();
+        let earlier_makings: Vec<u64> = earlier_makings.map(|line| line.creating_revisions.clone()).unwrap_or_default();
 
         let state = &mut self.comparison.source.lines.all[line];
         state.commits.push((number, commit));
         state.is_on_its_source = is_on_its_source;
         state.has_held_files = state.has_held_files || self.history.has_files(folder.0);
-        state.makings.extend(earlier_makings);
+        state.creating_revisions.extend(earlier_makings);
         if previous.is_some() && !sources.commits.is_empty() {
-            state.makings.push(number);
+            state.creating_revisions.push(number);
         }
         if is_on_its_source {
             return Ok(());

@@ -1,7 +1,7 @@
 //! What each revision changed.
 //!
 //! The list of changes only says where to look. Texts and properties come from the revision's own tree. Where no
-//! checksum vouches for that list, [`super::listings`] then holds the outcome against the folders' listings.
+//! checksum vouches for that list, [`super::listings`] then compares the outcome with the folders' listings.
 
 use std::rc::Rc;
 

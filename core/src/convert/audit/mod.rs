@@ -7,6 +7,7 @@
 mod coverage;
 mod descriptions;
 mod file_list;
+mod names;
 mod objects;
 mod refs;
 mod reshaped;

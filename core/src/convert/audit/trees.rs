@@ -4,9 +4,9 @@ use std::hash::Hash;
 
 use foldhash::{HashMap, HashSet};
 
+use super::names::may_be_left_out;
 use super::{Aspect, Auditor};
 use crate::checksum::Checksum;
-use crate::convert::entry_names::entry_name;
 use crate::error::{Result, printable};
 use crate::id::ObjectId;
 use crate::object::{Entry, Kind, Listing, Mode, Objects, check_tree_depth};
@@ -97,7 +97,8 @@ impl Auditor<'_> {
             let merged = self.names_merged_by_encoding(&mut with.source, node)?;
             matched += merged.iter().filter(|name| listing.get(name).is_some()).count();
             with.source.list(node, &mut |name, node, is_folder| {
-                let decoded = || entry_name(name, Mode::FILE, self.path_fallback).ok();
+                let decoded =
+                    || self.path_fallback.map(|encoding| encoding.unless_utf8(name).into_owned().into_bytes());
                 if !merged.is_empty() && decoded().is_some_and(|decoded| merged.contains(&*decoded)) {
                     return;
                 }
@@ -123,7 +124,7 @@ impl Auditor<'_> {
                     self.compare_file(with.source.file(node)?, &name, stored, &|| place(&name));
                 } else if stored.is_some_and(|stored| !stored.mode.is_tree()) {
                     self.differ(format!("{} is a folder in the source", place(&name)));
-                } else if entry_name(&name, Mode::TREE, None).is_ok() {
+                } else if stored.is_some() || !may_be_left_out(&name, Mode::TREE) {
                     folders.push((
                         [&folder[..], &name, b"/"].concat(),
                         node,
@@ -165,7 +166,7 @@ impl Auditor<'_> {
             _ => self.coverage.count(Aspect::Content, 1),
         }
         match (stored, proof) {
-            (None, _) if entry_name(name, mode, None).is_err() => {}
+            (None, _) if may_be_left_out(name, mode) => {}
             (None, _) => self.differ(format!("{} is missing", place())),
             (Some(stored), _) if stored.mode != mode => {
                 self.differ(format!("{} has mode {:o}, but {:o} in the source", place(), stored.mode.0, mode.0))

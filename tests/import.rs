@@ -264,8 +264,15 @@ fn sigusr1_asks_for_a_checkpoint() {
     writeln!(input, "{}progress ready", commit("main", "")).unwrap();
     replies.next().unwrap().unwrap();
     repo.run("sh", &["-c", &format!("kill -USR1 {}", child.id())], b"").ok();
-    writeln!(input, "progress one\nprogress two").unwrap();
-    assert_eq!((replies.nth(1).unwrap().unwrap(), repo.refs().lines().count()), ("progress two".into(), 1));
+    // The thread that takes the signal may run later than the one that reads commands.
+    for _ in 0..500 {
+        writeln!(input, "progress one\nprogress two").unwrap();
+        assert_eq!(replies.nth(1).unwrap().unwrap(), "progress two");
+        if !repo.refs().is_empty() {
+            break;
+        }
+    }
+    assert_eq!(repo.refs().lines().count(), 1);
     drop(input);
     assert!(child.wait().unwrap().success());
 }

@@ -9,6 +9,7 @@ use foldhash::HashMap;
 
 use super::damage::has_skipped_damage;
 use super::job::Job;
+use super::reshape::REF_FORMAT;
 use super::state::State;
 use super::verify::what_differs;
 use super::{CONTROL_SETTINGS, Class, GIT, HistoryWriter, RevisionMap, Setting, Topic, ref_names, strict};
@@ -83,20 +84,15 @@ impl CatchUpGuard {
         if let Some(job) = job
             && let Some(earlier) = state.plan(&job.known)?
         {
-            let shapes_refs = |it: &&Setting| it.may_grow && !it.names_files && !CONTROL_SETTINGS.contains(it);
-            let mut settings = job.known.iter().filter(shapes_refs);
-            let is_unchanged = settings.clone().all(|&setting| {
-                setting == super::reshape::REF_FORMAT || earlier.list(setting) == job.plan.list(setting)
-            });
+            let settings: Vec<Setting> = job.known.iter().copied().filter(may_change_refs).collect();
+            let is_unchanged = settings.iter().all(|&setting| earlier.list(setting) == job.plan.list(setting));
             guard.follows_dropped_commits = job.importer.name() == GIT && is_unchanged;
 
-            let was_dropped = |setting: &&Setting| {
-                let kept = job.plan.list(**setting);
-                let lacks_text = earlier.list(**setting).iter().any(|text| !kept.contains(text));
-                **setting != super::reshape::REF_FORMAT
-                    && (lacks_text || (earlier.flag(**setting) && !job.plan.flag(**setting)))
+            let was_dropped = |&setting: &Setting| {
+                let lacks_text = earlier.list(setting).iter().any(|text| !job.plan.list(setting).contains(text));
+                lacks_text || (earlier.flag(setting) && !job.plan.flag(setting))
             };
-            guard.doubt = settings.find(was_dropped).map(|setting| Doubt {
+            guard.doubt = settings.into_iter().find(was_dropped).map(|setting| Doubt {
                 cause: format!("--{} is not as in the last run", setting.key),
                 remedy: "give the settings of the last run, which ferry/plan.toml has".into(),
             });
@@ -179,6 +175,11 @@ impl CatchUpGuard {
         }
         Ok(())
     }
+}
+
+/// Whether `setting` may differ between runs, and decides which refs there are.
+fn may_change_refs(setting: &Setting) -> bool {
+    setting.may_grow && !setting.names_files && !CONTROL_SETTINGS.contains(setting) && *setting != REF_FORMAT
 }
 
 /// Why a stream or a bundle does not prove that its repository has deleted or moved a ref.

@@ -111,19 +111,8 @@ pub(super) struct Copied {
     pub large_files: BTreeSet<ObjectId>,
 }
 
-/// Copies `refs` and all that they reach. What they have in Git LFS comes from `origin`.
-pub(super) fn copy(
-    source: &Repository,
-    refs: BTreeMap<BString, Target>,
-    large_files: (&Repository, LfsStore),
-    history: &mut HistoryWriter<'_>,
-) -> Result<Copied> {
-    let tips: Vec<ObjectId> = refs.values().filter_map(Target::object).collect();
-    history.refs.extend(refs);
-    copy_objects(source, &tips, large_files, history)
-}
-
-fn copy_objects(
+/// Copies all that `tips` reach. What they have in Git LFS comes from `origin`.
+pub(super) fn copy_objects(
     source: &Repository,
     tips: &[ObjectId],
     (origin, mut lfs): (&Repository, LfsStore),

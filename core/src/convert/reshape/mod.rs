@@ -178,13 +178,11 @@ fn reshape(job: &Job<'_>, source: &Repository, unshaped: Unshaped, history: &mut
         history.first_release.kept.extend(first_release.kept);
     }
 
-    // Only a reflog will reach the older entries of the stash. For the copy, each gets a name that no ref can have.
-    let stash_name = |commit: ObjectId| BString::from(format!("stash {commit}"));
-    refs.extend(stash.iter().map(|(commit, _)| (stash_name(*commit), Target::Object(*commit))));
-    let copied = clone::copy(work_repo, refs, (source, lfs), history)?;
-    for (commit, _) in &stash {
-        history.refs.remove(&stash_name(*commit));
-    }
+    // Only a reflog will reach the older entries of the stash.
+    let mut tips: Vec<ObjectId> = refs.values().filter_map(Target::object).collect();
+    tips.extend(stash.iter().map(|(commit, _)| *commit));
+    let copied = clone::copy_objects(work_repo, &tips, (source, lfs), history)?;
+    history.refs.extend(refs);
     history.stash = stash;
 
     // A replace ref or an entry of the stash that was left out may have been all that reached a commit.
